@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.measuring import bits, report, trace_of
 from benchmarks.panels import NAM, Panel
-from bits_cli.resources import parse_size
+from bits_cli.runtime.resources import parse_size
 
 
 def _is_same_path(prefix: str) -> bool:

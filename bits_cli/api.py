@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bits_cli.journal import Journal
 from bits_cli.options import FilterOptions, PriorOptions, ScreenOptions
-from bits_cli.resources import detect_resources
+from bits_cli.runtime.resources import detect_resources
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -56,9 +56,9 @@ def screen(
 
     Bad input raises `InputError`. Warnings, and traits that fail while others succeed, go to `warnings`.
     """
-    from bits_cli.workflows.arrays import inputs_from_python
-    from bits_cli.workflows.method import Method
-    from bits_cli.workflows.screen import Screen
+    from bits_cli.inputs.python_objects import inputs_from_python
+    from bits_cli.workflows.screen.method import Method
+    from bits_cli.workflows.screen.run import Screen
 
     several = [lambdas] if isinstance(lambdas, str) or not isinstance(lambdas, Iterable) else lambdas
     prior = PriorOptions(tuple(str(value) for value in several if value is not None), _text(w), expected_hits)

@@ -11,8 +11,8 @@ from bits_cli.genotypes.sources import CallFile, Calls, RealValues
 from bits_cli.genotypes.store import Allowance, QualityFilter
 from bits_cli.model.adjustment import adjust
 from bits_cli.model.design import project_out
-from bits_cli.model.markers import Lookahead, MarkerBlock
-from bits_cli.model.path import Problem
+from bits_cli.model.path.marker_block import Lookahead, MarkerBlock
+from bits_cli.model.path.walk import Problem
 from tests.data import bed_rows
 
 STORES = ("packed", "streamed", "dense", "sparse")

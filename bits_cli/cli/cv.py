@@ -22,9 +22,9 @@ def cv(
 ) -> None:
     """Compare screening methods by how well they predict held-out samples."""
     with Job(run) as job:
+        from bits_cli.inputs.loading import load_inputs
         from bits_cli.results.summaries import CV_HEADER, cv_means
         from bits_cli.workflows.cv import CrossValidation, SplitOptions
-        from bits_cli.workflows.inputs import load_inputs
 
         screen = ScreenOptions(prior, stop=stop, max_size=max_size)
         work = CrossValidation(screen, flags.split_commas(methods), SplitOptions(splits, test_size, folds, seed))

@@ -10,12 +10,12 @@ import typer
 from bits_cli.cli.flags import RunOptions
 from bits_cli.cli.interrupts import raise_if_interrupted
 from bits_cli.cli.terminal import ShownJournal
-from bits_cli.resources import detect_resources
 from bits_cli.results.outputs import Content, Outputs
+from bits_cli.runtime.resources import detect_resources
 from bits_cli.version import __version__
 
 if TYPE_CHECKING:
-    from bits_cli.workflows.outcome import Outcome
+    from bits_cli.results.outcome import Outcome
 
 SOME_TRAITS_FAILED = 3
 

@@ -23,9 +23,9 @@ def refine(
 ) -> None:
     """Select among markers with SVEN: inclusion probabilities, top models and effects."""
     with Job(run, screen or "bits") as job:
-        from bits_cli.model.sven import Schedule
-        from bits_cli.workflows.inputs import load_inputs
-        from bits_cli.workflows.refine import RefinementPrior, RefineOptions, run_refinement
+        from bits_cli.inputs.loading import load_inputs
+        from bits_cli.model.search.sven import Schedule
+        from bits_cli.workflows.refine.run import RefinementPrior, RefineOptions, run_refinement
 
         options = RefineOptions(RefinementPrior(prior), screen, Schedule(chains, moves), seed)
         data = load_inputs(inputs, job.resources, job.journal)

@@ -51,12 +51,12 @@ def screen(
     if show not in (None, "snps", "table"):
         raise InputError(f"--print {show!r} is not known. Choose from snps, table.")
     with Job(run) as job:
+        from bits_cli.inputs.loading import load_inputs
         from bits_cli.results import checkpoint
         from bits_cli.results.text import snp_lines, tsv_lines
-        from bits_cli.workflows.inputs import load_inputs
-        from bits_cli.workflows.method import Method
-        from bits_cli.workflows.progress import identity
-        from bits_cli.workflows.screen import Screen
+        from bits_cli.workflows.screen.method import Method
+        from bits_cli.workflows.screen.progress import identity
+        from bits_cli.workflows.screen.run import Screen
 
         method = Method(options)
         work = Screen(load_inputs(inputs, job.resources, job.journal), method, job.resources, job.journal)

@@ -14,17 +14,17 @@ from typing import Any
 
 import numpy as np
 
-from bits_cli import budget
+from bits_cli.cohorts.hosts import BlockRequest, Demand, base_memory
 from bits_cli.errors import InputError, counted, import_extra
 from bits_cli.genotypes.sources import Calls
 from bits_cli.genotypes.store import Allowance
+from bits_cli.inputs.loading import Inputs
 from bits_cli.journal import Journal
-from bits_cli.model.markers import Markers
+from bits_cli.model.path.marker_block import Markers
 from bits_cli.options import ClusterOptions
-from bits_cli.resources import Resources, format_size
+from bits_cli.runtime import budget
+from bits_cli.runtime.resources import Resources, format_size
 from bits_cli.version import __version__
-from bits_cli.workflows.cohort import BlockRequest, Demand, base_memory
-from bits_cli.workflows.inputs import Inputs
 
 LOOPBACK = "127.0.0.1"
 _USABLE_SHARE = 0.7  # Dask pauses a worker at 80% of its memory limit.
@@ -43,7 +43,7 @@ class Cluster:
             journal.note(f"Worker {address}: {counted(share.threads, 'thread')}, {format_size(share.memory)}.")
 
     def place(self, request: BlockRequest) -> Markers:
-        from bits_cli.cluster.markers import ClusterMarkers
+        from bits_cli.cluster.merged_blocks import ClusterMarkers
         from bits_cli.cluster.remote import Caller, RemoteBlock
 
         self.clear()

@@ -10,9 +10,9 @@ from typing import Any
 from distributed import Client, KilledWorker, wait
 
 from bits_cli.cluster.worker import Call, Message, Recipe, answer
+from bits_cli.cohorts.hosts import BlockRequest
 from bits_cli.genotypes.store import Allowance
 from bits_cli.journal import Journal
-from bits_cli.workflows.cohort import BlockRequest
 
 PATIENCE = 300  # Seconds to wait while a cluster has no worker.
 _ATTEMPTS = 6

@@ -12,8 +12,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bits_cli.arrays import Array
-from bits_cli.jit import inlined, kernel
-from bits_cli.simd import INDEX, call, data_of, host_has, prefetch, vector_at
+from bits_cli.runtime.jit import inlined, kernel
+from bits_cli.runtime.simd import INDEX, call, data_of, host_has, prefetch, vector_at
 
 WORD_MULTIPLE = 4  # Planes are padded to whole 256-bit vectors.
 

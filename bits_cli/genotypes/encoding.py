@@ -8,7 +8,7 @@ import numpy as np
 
 from bits_cli.arrays import Array
 from bits_cli.genotypes.store import Coding
-from bits_cli.jit import inlined, kernel
+from bits_cli.runtime.jit import inlined, kernel
 
 # Flags for the values that were seen.
 MINUS_ONE, ZERO, ONE, TWO, OTHER = 1, 2, 4, 8, 16

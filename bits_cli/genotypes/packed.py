@@ -16,7 +16,7 @@ from bits_cli.genotypes import counting, packing, products
 from bits_cli.genotypes.layout import SampleLayout, aligned_empty
 from bits_cli.genotypes.sources import Calls, bytes_per_marker
 from bits_cli.genotypes.store import Allowance, Coding, MarkerStats, QualityFilter
-from bits_cli.threads import map_threads
+from bits_cli.runtime.threads import map_threads
 
 _MOST_MARKERS_PER_BLOCK = 8192  # Bounds a thread's scratch arrays when samples are few.
 

@@ -12,8 +12,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from bits_cli.arrays import Array
-from bits_cli.jit import kernel
-from bits_cli.simd import INDEX, data_of, vector_at
+from bits_cli.runtime.jit import kernel
+from bits_cli.runtime.simd import INDEX, data_of, vector_at
 
 LANES = 8  # Real vectors multiplied in one pass: one cache line of doubles.
 TABLE_VALUES = 2048

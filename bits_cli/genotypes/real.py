@@ -8,7 +8,7 @@ import numpy as np
 from bits_cli.arrays import Array, Floats, Indices, Mask, row_blocks, slices
 from bits_cli.genotypes.sources import RealValues, matrix_bytes
 from bits_cli.genotypes.store import Allowance, MarkerStats, QualityFilter
-from bits_cli.threads import map_threads
+from bits_cli.runtime.threads import map_threads
 
 _SPARSE_VALUES_PER_BLOCK = 2**20
 

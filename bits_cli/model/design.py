@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bits_cli.arrays import Array, Floats, Indices, Mask, slices
+from bits_cli.genotypes.combining import combine_rows, summands
 from bits_cli.genotypes.products import LANES
 from bits_cli.genotypes.store import Store
-from bits_cli.model.combining import combine_rows, summands
-from bits_cli.threads import share_range
+from bits_cli.runtime.threads import share_range
 
 # A marker with less than this share of its variance left is a combination of what was projected out.
 COLLINEAR = 1e-8

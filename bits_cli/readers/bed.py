@@ -7,15 +7,15 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from bits_cli import budget
 from bits_cli.errors import InputError
 from bits_cli.genotypes.sources import BED_HEADER, CallFile, Calls, Source, bytes_per_marker
-from bits_cli.readers.cells import read_sheet, split_lines
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.files import Fingerprint, file_lines, file_size, fingerprint, with_extension
-from bits_cli.readers.markers import SCHEMA, bim_marker, marker_table
-from bits_cli.readers.samples import Samples
-from bits_cli.readers.table import Column, Table
+from bits_cli.readers.marker_table import SCHEMA, bim_marker, marker_table
+from bits_cli.runtime import budget
+from bits_cli.tables.files import Fingerprint, file_lines, file_size, fingerprint, with_extension
+from bits_cli.tables.samples import Samples
+from bits_cli.tables.sheets import read_sheet, split_lines
+from bits_cli.tables.table import Column, Table
 
 MAGIC, MARKER_MAJOR, SAMPLE_MAJOR = BED_HEADER[:2], BED_HEADER[2:], b"\x00"
 _HEADER_BYTES = len(BED_HEADER)

@@ -7,7 +7,6 @@ from typing import IO
 
 import numpy as np
 
-from bits_cli import budget
 from bits_cli.arrays import Array, Floats, row_blocks
 from bits_cli.errors import InputError
 from bits_cli.genotypes import encoding
@@ -23,6 +22,7 @@ from bits_cli.genotypes.sources import (
 )
 from bits_cli.genotypes.store import Coding
 from bits_cli.readers.dataset import Context
+from bits_cli.runtime import budget
 
 
 class Collector:

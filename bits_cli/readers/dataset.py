@@ -6,11 +6,11 @@ import pyarrow as pa
 
 from bits_cli.genotypes.sources import Source
 from bits_cli.journal import Journal
-from bits_cli.readers.files import Fingerprint
-from bits_cli.readers.numbers import MissingCodes
-from bits_cli.readers.samples import Samples
-from bits_cli.readers.table import Table
-from bits_cli.resources import Resources
+from bits_cli.runtime.resources import Resources
+from bits_cli.tables.files import Fingerprint
+from bits_cli.tables.numbers import MissingCodes
+from bits_cli.tables.samples import Samples
+from bits_cli.tables.table import Table
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,15 @@ from bits_cli.genotypes.sources import Source
 from bits_cli.options import GenotypeOptions
 from bits_cli.readers import matrix
 from bits_cli.readers.bed import read_bed
-from bits_cli.readers.cells import read_sheet
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.files import fingerprint
 from bits_cli.readers.hapmap import read_hapmap
-from bits_cli.readers.markers import numbered_markers, parse_map
+from bits_cli.readers.marker_table import numbered_markers, parse_map
 from bits_cli.readers.pgen import read_pgen
-from bits_cli.readers.samples import Samples, read_id_list
 from bits_cli.readers.text_matrix import read_text_matrix
 from bits_cli.readers.vcf import read_vcf
+from bits_cli.tables.files import fingerprint
+from bits_cli.tables.samples import Samples, read_id_list
+from bits_cli.tables.sheets import read_sheet
 
 _MATRIX_READERS = {".npy": matrix.read_npy, ".npz": matrix.read_npz, ".mtx": matrix.read_matrix_market}
 

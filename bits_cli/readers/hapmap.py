@@ -8,13 +8,13 @@ import numpy as np
 
 from bits_cli.arrays import Array
 from bits_cli.errors import InputError
-from bits_cli.jit import kernel
-from bits_cli.readers.cells import SPACES, split_lines
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.files import file_lines
-from bits_cli.readers.markers import Marker, position
-from bits_cli.readers.samples import Samples
+from bits_cli.readers.marker_table import Marker, position
 from bits_cli.readers.sites import Site, collect_sites
+from bits_cli.runtime.jit import kernel
+from bits_cli.tables.files import file_lines
+from bits_cli.tables.samples import Samples
+from bits_cli.tables.sheets import SPACES, split_lines
 
 _LABELS = 11
 _ALLELES = "ACGT+-ID"

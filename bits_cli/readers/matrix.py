@@ -9,14 +9,14 @@ from typing import IO, Any
 
 import numpy as np
 
-from bits_cli import budget
 from bits_cli.arrays import row_blocks
 from bits_cli.errors import InputError
 from bits_cli.genotypes import encoding
 from bits_cli.genotypes.sources import Source, bytes_per_marker, matrix_bytes
 from bits_cli.readers.collector import Collector, empty_calls, real_source, require_finite
 from bits_cli.readers.dataset import Context
-from bits_cli.readers.files import decompressed, file_size, reading
+from bits_cli.runtime import budget
+from bits_cli.tables.files import decompressed, file_size, reading
 
 _BYTES_PER_ENTRY = 48  # While a sparse matrix is read and converted.
 

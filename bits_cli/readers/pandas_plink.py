@@ -10,9 +10,9 @@ from bits_cli.errors import InputError, import_extra
 from bits_cli.genotypes.sources import CallFile, Source
 from bits_cli.readers.collector import Collector
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.markers import marker_table, numbered_markers
+from bits_cli.readers.marker_table import marker_table, numbered_markers
 from bits_cli.readers.matrix import array_blocks, from_array
-from bits_cli.readers.samples import Samples
+from bits_cli.tables.samples import Samples
 
 _NAME = "the pandas-plink array"
 

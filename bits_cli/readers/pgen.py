@@ -9,13 +9,14 @@ import numpy as np
 
 from bits_cli.errors import InputError, import_extra
 from bits_cli.readers.bed import read_fam
-from bits_cli.readers.cells import read_sheet
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.files import file_lines, fingerprint, with_extension
-from bits_cli.readers.markers import Marker, bim_marker, position
-from bits_cli.readers.samples import Samples
+from bits_cli.readers.marker_table import Marker, bim_marker, position
 from bits_cli.readers.sites import Site, collect_sites
-from bits_cli.readers.table import SAMPLE_HEADERS, Key, Table, parse_table
+from bits_cli.tables.files import file_lines, fingerprint, with_extension
+from bits_cli.tables.parsing import parse_table
+from bits_cli.tables.samples import Samples
+from bits_cli.tables.sheets import read_sheet
+from bits_cli.tables.table import SAMPLE_HEADERS, Key, Table
 
 _MISSING = -9
 

@@ -8,9 +8,9 @@ import numpy as np
 from bits_cli.arrays import Floats
 from bits_cli.readers.collector import Collector
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.files import fingerprint
-from bits_cli.readers.markers import Marker, marker_table
-from bits_cli.readers.samples import Samples
+from bits_cli.readers.marker_table import Marker, marker_table
+from bits_cli.tables.files import fingerprint
+from bits_cli.tables.samples import Samples
 
 # Copies of the counted allele, NaN where missing; None for a site with more than two alleles.
 Site = tuple[Marker, Floats | None]

@@ -10,14 +10,14 @@ import pyarrow as pa
 from bits_cli.arrays import Floats
 from bits_cli.errors import InputError
 from bits_cli.genotypes.sources import Source
-from bits_cli.readers.cells import COMMENT_STARTS, Row, Sheet, split_lines
 from bits_cli.readers.collector import Collector
 from bits_cli.readers.dataset import Context
-from bits_cli.readers.files import file_lines
-from bits_cli.readers.markers import MAP_HEADERS, marker_table, named_markers, parse_map
-from bits_cli.readers.numbers import MissingCodes, is_number, looks_numeric, to_number
-from bits_cli.readers.samples import Samples
-from bits_cli.readers.table import MARKER_HEADERS, SAMPLE_HEADERS, header_word
+from bits_cli.readers.marker_table import MAP_HEADERS, marker_table, named_markers, parse_map
+from bits_cli.tables.files import file_lines
+from bits_cli.tables.numbers import MissingCodes, is_number, looks_numeric, to_number
+from bits_cli.tables.samples import Samples
+from bits_cli.tables.sheets import COMMENT_STARTS, Row, Sheet, split_lines
+from bits_cli.tables.table import MARKER_HEADERS, SAMPLE_HEADERS, header_word
 
 _RAW = ["fid", "iid", "pat", "mat", "sex", "phenotype"]
 _TRAW = ["chr", "snp", "(c)m", "pos", "counted", "alt"]

@@ -9,10 +9,10 @@ import numpy as np
 
 from bits_cli.errors import InputError, import_extra
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.files import file_size
-from bits_cli.readers.markers import Marker
-from bits_cli.readers.samples import Samples
+from bits_cli.readers.marker_table import Marker
 from bits_cli.readers.sites import Site, collect_sites
+from bits_cli.tables.files import file_size
+from bits_cli.tables.samples import Samples
 
 _COPIES_OF_TYPE = np.array([0, 1, 2, np.nan], dtype=np.float32)
 _BGZF_START = b"\x1f\x8b\x08\x04"

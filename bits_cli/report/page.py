@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from bits_cli.errors import InputError, counted
 from bits_cli.journal import Journal
-from bits_cli.model.path import SIZE_CAP
+from bits_cli.model.path.walk import SIZE_CAP
 from bits_cli.report import figures
 from bits_cli.report.markup import Markup, document, image, table, tag, warning
 from bits_cli.results import schemas

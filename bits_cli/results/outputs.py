@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from bits_cli.errors import InputError
-from bits_cli.locking import locked_folder
+from bits_cli.runtime.locking import taking_turns
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _LONGEST_NAME = 255 - len(".predictions.parquet.12345678.tmp") - 1
@@ -51,7 +51,7 @@ class Outputs:
                 if content is not None:
                     with durable(staged[suffix], self.path(suffix)) as file:
                         file.writelines([content] if isinstance(content, bytes) else content)
-            with locked_folder(self.folder), signals_deferred():
+            with signals_deferred(), taking_turns(self.folder / f".{Path(self.prefix).name}.lock"):
                 for suffix, content in files.items():
                     if content is None:
                         self.path(suffix).unlink(missing_ok=True)

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from bits_cli.errors import InputError
-from bits_cli.readers.files import read_bytes
 from bits_cli.results.schemas import FORMAT_VERSION
+from bits_cli.tables.files import read_bytes
 from bits_cli.version import __version__
 
 Provenance = dict[str, Any]

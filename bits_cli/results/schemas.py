@@ -35,7 +35,7 @@ PROXIES = pa.schema(
         ("proxy_index", _WHOLE),
     ]
 )
-# What `bits predict` needs to know about a marker; see `model.predictor`.
+# What `bits predict` needs to know about a marker; see `model.search.predictor`.
 PREDICTOR = pa.struct(
     [
         ("mean", _REAL),

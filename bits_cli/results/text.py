@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from bits_cli.journal import printable
-from bits_cli.readers.numbers import is_number
+from bits_cli.tables.numbers import is_number
 
 
 def snp_lines(screened: pa.Table) -> Iterator[str]:

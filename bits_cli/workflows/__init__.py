@@ -1,1 +1,1 @@
-"""Whole jobs: join the samples, loop over the traits, assemble the tables."""
+"""One module, or one folder, for each command."""

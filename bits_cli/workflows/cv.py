@@ -6,29 +6,30 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pyarrow as pa
 
-from bits_cli import budget
 from bits_cli.arrays import Floats, Indices, row_blocks
+from bits_cli.cohorts.cohort import Cohort, open_cohort
+from bits_cli.cohorts.hosts import Demand, ThisProcess
+from bits_cli.cohorts.trait_queue import TraitQueue
 from bits_cli.errors import InputError, TraitError, counted
+from bits_cli.inputs.loading import Inputs
 from bits_cli.journal import Journal
 from bits_cli.model.adjustment import coordinates
-from bits_cli.model.markers import standardised_columns
-from bits_cli.model.path import SIZE_CAP, Path, Problem, Walk
-from bits_cli.model.predictor import average
-from bits_cli.model.ranking import holp_memory, rank, ranked_path
-from bits_cli.model.refinement import refine
-from bits_cli.model.sven import Schedule
+from bits_cli.model.path.marker_block import standardised_columns
+from bits_cli.model.path.ranking import holp_memory, rank, ranked_path
+from bits_cli.model.path.walk import SIZE_CAP, Path, Problem, Walk
+from bits_cli.model.search.predictor import average
+from bits_cli.model.search.refinement import refine
+from bits_cli.model.search.sven import Schedule
 from bits_cli.options import PriorOptions, ScreenOptions
-from bits_cli.resources import Resources
 from bits_cli.results import schemas
+from bits_cli.results.outcome import Outcome
 from bits_cli.results.parquet import provenance, stack
-from bits_cli.threads import blas_threads
-from bits_cli.workflows.cohort import Cohort, Demand, ThisProcess, open_cohort
-from bits_cli.workflows.inputs import Inputs
-from bits_cli.workflows.method import Method
-from bits_cli.workflows.outcome import Outcome
-from bits_cli.workflows.refine import SEARCH_MEMORY, RefinementPrior, among
-from bits_cli.workflows.tables import union
-from bits_cli.workflows.traits import TraitQueue
+from bits_cli.runtime import budget
+from bits_cli.runtime.resources import Resources
+from bits_cli.runtime.threads import blas_threads
+from bits_cli.workflows.refine.run import SEARCH_MEMORY, RefinementPrior, among
+from bits_cli.workflows.screen.method import Method
+from bits_cli.workflows.screen.rows import union
 
 METHODS = ("bits", "holp", "fr")
 _DEFAULT_SPLITS = 10

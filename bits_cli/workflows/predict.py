@@ -7,26 +7,26 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bits_cli import budget
 from bits_cli.arrays import Indices, row_blocks
 from bits_cli.errors import InputError, counted, some_of
 from bits_cli.genotypes.store import Coding
+from bits_cli.inputs import selection
+from bits_cli.inputs.covariates import CATEGORICAL, MARKER, NUMERIC, Covariate
+from bits_cli.inputs.loading import context_for, note_genotypes
+from bits_cli.inputs.matching import MarkerMatcher
 from bits_cli.journal import Journal
 from bits_cli.model.adjustment import coordinates
 from bits_cli.options import FilterOptions, InputOptions
 from bits_cli.readers.dataset import Context, Genotypes
 from bits_cli.readers.formats import read_genotypes
-from bits_cli.resources import Resources
 from bits_cli.results import schemas
+from bits_cli.results.marker_rows import nullable
+from bits_cli.results.outcome import Outcome
 from bits_cli.results.parquet import provenance, provenance_of, read_result, stack
-from bits_cli.workflows import selection
-from bits_cli.workflows.covariates import CATEGORICAL, MARKER, NUMERIC, Covariate
-from bits_cli.workflows.inputs import context_for, note_genotypes
-from bits_cli.workflows.joined import TableJoiner
-from bits_cli.workflows.matching import MarkerMatcher
-from bits_cli.workflows.outcome import Outcome
-from bits_cli.workflows.stored_model import StoredModel, load_model
-from bits_cli.workflows.tables import nullable
+from bits_cli.runtime import budget
+from bits_cli.runtime.resources import Resources
+from bits_cli.tables.reader import TableReader
+from bits_cli.workflows.refine.stored_model import StoredModel, load_model
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,10 @@ def predict(
     note_genotypes(genotypes, journal)
     coding = Coding(**about["coding"]) if about["coding"] else None
     _check_comparable(genotypes, coding, about["marker_count"], journal)
-    joiner = TableJoiner(genotypes.samples, inputs.tables, context)
+    reader = TableReader(genotypes.samples, inputs.tables, journal)
     matcher = MarkerMatcher(genotypes, coding, options.allow_absent, journal)
-    covariates = _covariates(list(models.values()), inputs, joiner, matcher, context)
-    rows, _ = selection.apply_tests(len(genotypes.samples), selection.sample_tests(inputs.filters, joiner))
+    covariates = _covariates(list(models.values()), inputs, reader, matcher, context)
+    rows, _ = selection.apply_tests(len(genotypes.samples), selection.sample_tests(inputs.filters, reader))
     if not len(rows):
         raise InputError("--keep and --remove leave no sample to predict. Check their IDs.")
     cells = len(rows) * max(len(model.markers) for model in models.values())
@@ -63,10 +63,10 @@ def predict(
     for trait, model in models.items():
         mean, margin = _predict_trait(trait, model, covariates, rows, matcher, journal)
         margin *= NormalDist().inv_cdf((1 + options.level) / 2)
-        ids = ([names[row] for row in rows] for names in (joiner.samples.fids, joiner.samples.iids))
+        ids = ([names[row] for row in rows] for names in (reader.samples.fids, reader.samples.iids))
         values = (nullable(column) for column in (mean, mean - margin, mean + margin))
         tables.append(pa.table([[trait] * len(rows), *ids, *values], schema=schemas.PREDICTIONS))
-    details = {"inputs": genotypes.fingerprints + joiner.fingerprints, "model": options.model, "level": options.level}
+    details = {"inputs": genotypes.fingerprints + reader.fingerprints, "model": options.model, "level": options.level}
     return Outcome({"predictions": stack(tables, schemas.PREDICTIONS, provenance(command, **details))})
 
 
@@ -94,10 +94,10 @@ def _check_comparable(genotypes: Genotypes, coding: Coding | None, marker_count:
 
 
 def _covariates(
-    models: list[StoredModel], inputs: InputOptions, joiner: TableJoiner, matcher: MarkerMatcher, context: Context
+    models: list[StoredModel], inputs: InputOptions, reader: TableReader, matcher: MarkerMatcher, context: Context
 ) -> list[Covariate]:
     """The model's covariates for the new samples. Those that no trait used need not be given."""
-    stored, count = models[0].covariates, len(joiner.samples)
+    stored, count = models[0].covariates, len(reader.samples)
     needed = {number for model in models for number in model.encoding.needed}
     names = [entry["name"] for number, entry in enumerate(stored) if number in needed and entry["kind"] != MARKER]
     tables = inputs.tables
@@ -106,7 +106,7 @@ def _covariates(
         raise InputError(f"The model needs the covariates {some_of(names, 30)}. Pass them with --covar.")
     if tables.covar and not names:
         context.journal.warn("The model has no covariates, so --covar is not used.")
-    joined = joiner.read(path, "COVAR") if names and path else None
+    joined = reader.read(path, "COVAR") if names and path else None
     covariates = []
     for number, entry in enumerate(stored):
         name, kind, values = entry["name"], entry["kind"], np.full(count, np.nan)
@@ -114,8 +114,7 @@ def _covariates(
             wanted = {"snp": name, "effect_allele": entry["alleles"][0], "other_allele": entry["alleles"][1]}
             values = matcher.values(matcher.match([wanted], "--condition"), np.arange(count))[0]
         elif number in needed and joined:
-            column = joined.table.select([name], "The model's covariates")[0]
-            values = joined.categories(column) if kind == CATEGORICAL else joined.numbers(column)
+            values = joined.column(name, kind == CATEGORICAL, "The model's covariates")
         covariates.append(Covariate(name, kind if number in needed else NUMERIC, values))
     return covariates
 

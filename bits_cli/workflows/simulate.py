@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bits_cli import budget
 from bits_cli.arrays import Floats
 from bits_cli.errors import InputError
-from bits_cli.resources import Resources
 from bits_cli.results.outputs import Content
+from bits_cli.runtime import budget
+from bits_cli.runtime.resources import Resources
 from bits_cli.simulation.designs import DESIGNS, draw, true_size
 from bits_cli.simulation.panels import PANELS, Panel, PanelSpec
 

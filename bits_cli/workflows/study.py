@@ -8,28 +8,28 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from bits_cli import budget
 from bits_cli.arrays import Floats, Indices, Mask
+from bits_cli.cohorts.hosts import BlockRequest
 from bits_cli.errors import InputError
-from bits_cli.expressions import Expression
 from bits_cli.genotypes.sources import RealValues
 from bits_cli.genotypes.store import Allowance, QualityFilter
+from bits_cli.inputs.expressions import Expression
 from bits_cli.journal import Journal
 from bits_cli.model.design import intercept_basis
-from bits_cli.model.markers import MarkerBlock
-from bits_cli.model.path import Path, Problem, Walk, apply_rule
+from bits_cli.model.path.marker_block import MarkerBlock
+from bits_cli.model.path.ranking import holp_memory, rank, ranked_path
+from bits_cli.model.path.walk import Path, Problem, Walk, apply_rule
 from bits_cli.model.priors import Bernoulli, Posterior, Ridge, Zellner
-from bits_cli.model.ranking import holp_memory, rank, ranked_path
-from bits_cli.model.sven import Schedule, Search
+from bits_cli.model.search.sven import Schedule, Search
 from bits_cli.options import DEFAULT_LAMBDAS
-from bits_cli.processes import process_pool
-from bits_cli.resources import Resources
 from bits_cli.results import schemas
+from bits_cli.results.outcome import Outcome
 from bits_cli.results.parquet import provenance, stack
+from bits_cli.runtime import budget
+from bits_cli.runtime.processes import process_pool
+from bits_cli.runtime.resources import Resources
+from bits_cli.runtime.threads import blas_threads
 from bits_cli.simulation.designs import DESIGNS, draw, true_size
-from bits_cli.threads import blas_threads
-from bits_cli.workflows.cohort import BlockRequest
-from bits_cli.workflows.outcome import Outcome
 from bits_cli.workflows.simulate import require_room_for_truth
 
 EFFECT_BINS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.5, 1, np.inf)

@@ -71,7 +71,7 @@ def test_an_empty_environment_with_nowhere_to_cache(panel, clean, tmp_path):
     run = run_process("screen", "--bfile", "geno", "--quiet", env=environment, stdin=subprocess.DEVNULL)
     assert_same_paths(run, clean)
     assert run.err == ""
-    assert list(Path("scratch").glob("bits-cli-*/*/*.nbi"))
+    assert list(Path("scratch").glob("bits-cli-*/*/*.kernel"))
     report = run_process("report", "bits", "--quiet", env=environment)
     assert (report.code, report.err) == (0, "")
 

@@ -6,11 +6,11 @@ import pytest
 from scipy import io, sparse
 
 from bits_cli.genotypes.sources import Calls, RealValues
+from bits_cli.inputs.loading import context_for
 from bits_cli.journal import Journal
 from bits_cli.options import GenotypeOptions, TableOptions
 from bits_cli.readers.formats import read_genotypes
-from bits_cli.resources import Resources
-from bits_cli.workflows.inputs import context_for
+from bits_cli.runtime.resources import Resources
 from tests import reference
 from tests.data import Panel, write_table
 from tests.running import assert_same_paths

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import bits_cli
+from bits_cli.inputs.loading import context_for
 from bits_cli.journal import Journal
 from bits_cli.options import TableOptions
 from bits_cli.readers.bed import read_bed
-from bits_cli.resources import Resources
-from bits_cli.workflows.inputs import context_for
+from bits_cli.runtime.resources import Resources
 from tests.data import Panel, bed_rows
 from tests.running import assert_same_paths, run_process
 

@@ -1,0 +1,1 @@
+"""One set of samples, its memory plan, and the queue of traits."""

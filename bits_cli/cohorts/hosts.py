@@ -1,0 +1,89 @@
+"""Where a cohort's markers live, and the memory that they may take."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bits_cli.arrays import Indices
+from bits_cli.errors import counted
+from bits_cli.genotypes.packed import pack
+from bits_cli.genotypes.real import hold
+from bits_cli.genotypes.sources import Calls, RealValues, Source
+from bits_cli.genotypes.store import Allowance, QualityFilter
+from bits_cli.inputs.covariates import CATEGORICAL
+from bits_cli.inputs.loading import Inputs
+from bits_cli.journal import Journal
+from bits_cli.model.path.marker_block import MarkerBlock, Markers
+from bits_cli.runtime import budget
+from bits_cli.runtime.resources import Resources, format_size
+
+
+@dataclass(frozen=True)
+class BlockRequest:
+    source: Source
+    rows: Indices
+    selection: Indices
+    quality: QualityFilter
+
+    def build(self, allowance: Allowance) -> MarkerBlock:
+        arguments = self.rows, self.selection, self.quality, allowance
+        store, dropped = (
+            pack(self.source, *arguments) if isinstance(self.source, Calls) else hold(self.source, *arguments)
+        )
+        return MarkerBlock(store, dropped, allowance.spare_bytes)
+
+
+class Host(Protocol):
+    """Where the markers live."""
+
+    def place(self, request: BlockRequest) -> Markers: ...
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The memory that a method needs beyond the markers' own."""
+
+    size: int
+    purpose: str
+    advice: str = ""
+    on_workers: int = 0
+
+
+def base_memory(inputs: Inputs, markers_here: int, largest_n: int) -> int:
+    genotypes, source = inputs.genotypes, inputs.genotypes.source
+    columns = sum(len(set(covariate.values)) if covariate.kind == CATEGORICAL else 1 for covariate in inputs.covariates)
+    size = budget.working_memory(source.sample_count, markers_here, 1) + source.resident_bytes
+    size += int(1.3 * genotypes.markers.nbytes) + 8 * len(inputs.selection)
+    size += source.sample_count * (budget.TABLE_CELL * (len(inputs.traits) + len(inputs.covariates)) + 32 * columns)
+    if isinstance(source, RealValues):  # The analysed samples' copy, which cannot be streamed.
+        size += 8 * largest_n * markers_here if isinstance(source.matrix, np.ndarray) else 12 * source.matrix.nnz
+    return size
+
+
+class ThisProcess:
+    def __init__(
+        self, inputs: Inputs, cohort_sizes: list[int], demand: Demand, resources: Resources, journal: Journal
+    ) -> None:
+        source = inputs.genotypes.source
+        needed = base_memory(inputs, len(inputs.selection), max(cohort_sizes)) + demand.size
+        resources.require(needed, demand.purpose, demand.advice)
+        spare = resources.memory - needed
+        threads = min(resources.threads, 1 + spare // budget.THREAD_BUFFERS)
+        if threads < resources.threads:
+            journal.note(f"The memory allows only {counted(threads, 'thread')}.")
+        spare -= (threads - 1) * budget.THREAD_BUFFERS
+        # With room for the file and its bit planes, every set of samples is served from one read.
+        is_on_disk = isinstance(source, Calls) and source.memory is None
+        is_mostly_wanted = 2 * len(inputs.selection) > source.marker_count
+        self._loads = len(cohort_sizes) > 1 and is_on_disk and is_mostly_wanted
+        if self._loads and isinstance(source, Calls):
+            self._loads = spare > 3 * source.size_bytes
+            spare -= source.size_bytes * self._loads
+        self.allowance = Allowance(threads, spare)
+        journal.note(f"Memory: {format_size(needed)} to work in; up to {format_size(spare)} for genotypes and cache.")
+
+    def place(self, request: BlockRequest) -> MarkerBlock:
+        if self._loads and isinstance(request.source, Calls) and request.source.memory is None:
+            request.source.load()
+        return request.build(self.allowance)

@@ -1,0 +1,127 @@
+"""Reading everything that a run was given, and lining it up by sample."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bits_cli.arrays import Floats, Indices, Mask
+from bits_cli.errors import InputError, TraitError, counted
+from bits_cli.genotypes.store import QualityFilter
+from bits_cli.inputs import selection
+from bits_cli.inputs.covariates import CATEGORICAL, NUMERIC, Covariate, condition_covariates
+from bits_cli.journal import Journal
+from bits_cli.options import InputOptions, TableOptions
+from bits_cli.readers.dataset import Context, Genotypes
+from bits_cli.readers.formats import read_genotypes
+from bits_cli.runtime.resources import Resources
+from bits_cli.tables.files import Fingerprint
+from bits_cli.tables.joined import JoinedTable
+from bits_cli.tables.numbers import MissingCodes
+from bits_cli.tables.reader import TableReader
+
+
+@dataclass(frozen=True)
+class Inputs:
+    genotypes: Genotypes
+    traits: dict[str, Floats]  # One value for each genotyped sample.
+    covariates: list[Covariate]
+    sample_tests: dict[str, Mask]
+    selection: Indices
+    dropped_markers: Counter[str]
+    quality: QualityFilter
+    dedup: bool
+    fingerprints: list[Fingerprint]
+
+    def analysed_rows(self, trait: str, journal: Journal) -> Indices:
+        values = self.traits[trait]
+        tests = self.sample_tests | {"with the trait missing": ~np.isnan(values)}
+        tests |= {f"with {covariate.name!r} missing": covariate.is_known for covariate in self.covariates}
+        rows, dropped = selection.apply_tests(len(values), tests)
+        drops = selection.describe_drops(dropped)
+        journal.note(f"Trait {trait!r}: {counted(len(rows), 'sample')} analysed. Dropped: {drops}.")
+        if len(rows) < 3:
+            raise TraitError(f"It has {counted(len(rows), 'sample')} to analyse (dropped: {drops}), and needs 3.")
+        levels = np.unique(values[rows]).tolist()
+        if len(levels) == 1:
+            raise TraitError(f"It is constant ({levels[0]:g}) among its {len(rows):,} samples. Check the column.")
+        if levels in ([0, 1], [1, 2], [0, 1, 2]):
+            journal.announce(
+                f"Note: trait {trait!r} has only the values {', '.join(f'{level:g}' for level in levels)}, and is "
+                "analysed as numbers." + (" If 0 means missing, pass --missing 0." if len(levels) == 3 else "")
+            )
+        return rows
+
+
+def context_for(tables: TableOptions, resources: Resources, journal: Journal) -> Context:
+    return Context(resources, journal, MissingCodes(tables.missing))
+
+
+def load_inputs(options: InputOptions, resources: Resources, journal: Journal) -> Inputs:
+    selection.quality_filter(options.filters)  # Refuse a bad flag before a long read.
+    context = context_for(options.tables, resources, journal)
+    return assemble(read_genotypes(options.genotypes, context), options, context)
+
+
+def assemble(
+    genotypes: Genotypes,
+    options: InputOptions,
+    context: Context,
+    traits: dict[str, Floats] | None = None,
+    covariates: list[Covariate] | None = None,
+) -> Inputs:
+    """`traits` and `covariates` stand in for the tables, when they come as arrays."""
+    tables, filters, journal = options.tables, options.filters, context.journal
+    note_genotypes(genotypes, journal)
+    reader = TableReader(genotypes.samples, tables, journal)
+    phenotypes = _phenotype_table(genotypes, tables, reader) if traits is None else None
+    covariates = (covariates or []) + _read_covariates(tables, phenotypes, reader)
+    tests = selection.sample_tests(filters, reader)
+    if phenotypes is not None:
+        traits = phenotypes.traits(tables.pheno_name, [covariate.name for covariate in covariates])
+        tests[f"not in {phenotypes.name}"] = phenotypes.has_row
+        if not tables.pheno and all(np.isnan(values).all() for values in traits.values()):
+            raise InputError(f"The trait in {phenotypes.name} is missing for every sample. Pass --pheno.")
+    covariates += condition_covariates(genotypes, tables.condition)
+    for covariate in covariates:
+        journal.note(f"Covariate {covariate.name!r}: {covariate.kind}.")
+    if filters.maf and genotypes.source.coding is None:
+        raise InputError("--maf needs allele counts or dosages, and the matrix has values outside 0 to 2.")
+    chosen, dropped = selection.select_markers(genotypes.markers, filters, reader, journal)
+    return Inputs(
+        replace(genotypes, samples=reader.samples),
+        traits or {},
+        covariates,
+        tests,
+        chosen,
+        dropped,
+        selection.quality_filter(filters),
+        filters.dedup,
+        genotypes.fingerprints + reader.fingerprints,
+    )
+
+
+def note_genotypes(genotypes: Genotypes, journal: Journal) -> None:
+    files = ", ".join(file["path"] for file in genotypes.fingerprints) or "an array"
+    journal.note(f"Read {len(genotypes.samples):,} samples and {len(genotypes.markers):,} markers from {files}.")
+
+
+def _phenotype_table(genotypes: Genotypes, options: TableOptions, reader: TableReader) -> JoinedTable:
+    if options.pheno:
+        return reader.read(options.pheno, "PHENO")
+    if genotypes.own_traits is None or not genotypes.own_traits.columns:
+        raise InputError(f"{genotypes.samples.source} holds no trait. Name a phenotype table with --pheno.")
+    return reader.join(genotypes.own_traits)
+
+
+def _read_covariates(options: TableOptions, phenotypes: JoinedTable | None, reader: TableReader) -> list[Covariate]:
+    table = reader.read(options.covar, "COVAR") if options.covar else phenotypes
+    if table is None or not (options.covar or options.covar_name):
+        if options.covar_name or options.categorical:
+            raise InputError("--covar-name and --categorical name covariates, and there are none. Pass --covar.")
+        return []
+    traits = phenotypes.names(options.pheno_name, "--pheno-name") if phenotypes else []
+    return [
+        Covariate(name, CATEGORICAL if values.dtype == object else NUMERIC, values)
+        for name, values in table.covariates(options.covar_name, options.categorical, traits)
+    ]

@@ -1,0 +1,1 @@
+"""Adding one marker at a time."""

@@ -1,0 +1,189 @@
+"""Everything that the methods ask of the markers, and its answer for one block of them.
+
+Markers are named by their position in the input. Every answer can be merged across blocks, which is
+all that a cluster does.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bits_cli.arrays import Floats, Indices, locate, row_blocks, slices
+from bits_cli.genotypes.products import LANES
+from bits_cli.genotypes.store import Allowance, MarkerStats, Store
+from bits_cli.model.design import Column, Design, intercept_basis, project_out
+from bits_cli.model.path.candidates import Candidates, Move, Offer
+from bits_cli.model.priors import Posterior
+from bits_cli.runtime.threads import blas_threads
+
+GRAM_BLOCK = 2048  # Markers in each BLAS product for XXᵀ.
+
+
+@dataclass(frozen=True)
+class Census:
+    count: int
+    dropped: Counter[str]
+    streamed: int
+    largest_product: float
+
+
+@dataclass(frozen=True)
+class Scores:
+    indices: Indices
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Lookahead:
+    leaders: int = 4096
+    smallest_block: int = 4096  # With fewer markers, guessing costs more than it saves.
+    leader_values: int = 2**24  # Bounds leaders × samples.
+
+
+class Markers(Protocol):
+    def census(self) -> Census: ...
+    def signatures(self) -> Scores: ...
+    def discard(self, indices: Indices, reason: str) -> None: ...
+    def adjust_for(self, basis: Floats, largest_product: float) -> None: ...
+    def stats(self, indices: Indices) -> MarkerStats: ...
+    def columns(self, indices: Indices) -> list[Column]: ...
+    def begin(self, posterior: Posterior, y: Floats, rss: float) -> Offer: ...
+    def advance(self, plan: list[Move]) -> Offer: ...
+    def leaders(self) -> Candidates | None: ...
+    def path_state(self) -> list[Floats]: ...
+    def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float) -> Offer: ...
+    def strongest(self, vector: Floats, count: int) -> Scores: ...
+    def sample_gram(self) -> Floats: ...
+    def correlated(self, columns: list[Column], min_r2: float) -> list[Scores]: ...
+
+
+class MarkerBlock:
+    design: Design
+    _candidates: Candidates
+
+    def __init__(
+        self, store: Store, dropped: Counter[str], spare_bytes: int, lookahead: Lookahead | None = None
+    ) -> None:
+        self.store = store
+        self._dropped = dropped
+        self._spare_bytes = spare_bytes
+        self._lookahead = lookahead or Lookahead()
+        self._last_product: tuple[Floats, Floats] | None = None
+
+    def census(self) -> Census:
+        store = self.store
+        return Census(len(store.stats.index), self._dropped, store.streamed_markers, store.largest_product)
+
+    def signatures(self) -> Scores:
+        """Products with fixed random vectors: equal up to sign only for identical or mirrored markers."""
+        n, stats = self.store.sample_count, self.store.stats
+        probes = project_out(intercept_basis(n), np.random.default_rng(0).normal(size=(3, n))) / np.sqrt(n)
+        products = np.empty((len(probes), len(stats.index)))
+        self.store.multiply(probes, products)
+        products *= stats.scale
+        return Scores(stats.index, products)
+
+    def discard(self, indices: Indices, reason: str) -> None:
+        keep = ~np.isin(self.store.stats.index, indices)
+        self._dropped = self._dropped + Counter({reason: int(np.count_nonzero(~keep))})
+        self.store.retain(keep)
+
+    def adjust_for(self, basis: Floats, largest_product: float) -> None:
+        self.design = Design(self.store, basis, self._spare_bytes - self.store.resident_bytes, largest_product)
+        self._last_product = None
+
+    def subset(self, indices: Indices) -> "MarkerBlock":
+        """Those of the markers that are here, as a small block of their own with the same covariates."""
+        store = self.store.subset(np.sort(self._positions(indices)))
+        block = MarkerBlock(store, Counter(), Allowance.spare_bytes)
+        block.adjust_for(self.design.basis, store.largest_product)
+        return block
+
+    def _positions(self, indices: Indices) -> Indices:
+        return locate(indices, self.store.stats.index)[1]
+
+    def stats(self, indices: Indices) -> MarkerStats:
+        return self.store.stats.take(self._positions(indices))
+
+    def columns(self, indices: Indices) -> list[Column]:
+        return self.design.columns(self._positions(indices))
+
+    def product(self, vector: Floats) -> Floats:
+        """Xᵀ vector. The last one is remembered, because every λ starts from Xᵀy."""
+        if self._last_product is None or not np.array_equal(self._last_product[0], vector):
+            product = np.empty((1, len(self.design.norms)))
+            self.design.multiply(vector[None], product)
+            self._last_product = vector, product[0]
+        return self._last_product[1]
+
+    def end_path(self) -> None:
+        """Free the last path's arrays before anything of their size is made."""
+        self.__dict__.pop("_candidates", None)
+
+    def begin(self, posterior: Posterior, y: Floats, rss: float) -> Offer:
+        self.end_path()
+        self._candidates = Candidates.empty_model(self.design, posterior, self.product(y))
+        return self._candidates.offer(rss)
+
+    def advance(self, plan: list[Move]) -> Offer:
+        return self._candidates.advance(plan)
+
+    def leaders(self) -> Candidates | None:
+        count, settings = len(self.design.norms), self._lookahead
+        if count < settings.smallest_block:
+            return None
+        wanted = min(settings.leaders, count // 32 + 4, settings.leader_values // self.store.sample_count + 4)
+        return self._candidates.leaders(wanted)
+
+    def path_state(self) -> list[Floats]:
+        return self._candidates.state
+
+    def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float) -> Offer:
+        # Arrays that came over the network may be read-only.
+        writable = [np.require(part, requirements="W") for part in state]
+        self._candidates = Candidates(self.design, posterior, writable, list(members))
+        return self._candidates.offer(rss)
+
+    def strongest(self, vector: Floats, count: int) -> Scores:
+        """At least the `count` markers with the largest |xᵀ vector|, and any that nearly tie with them."""
+        sizes = np.abs(self.product(vector))
+        sizes[~self.design.usable()] = -1
+        least = np.partition(sizes, -count)[-count] if count < len(sizes) else 0
+        positions = np.flatnonzero(sizes >= max(least - 1e-6 * sizes.max(initial=0), 0))
+        return Scores(self.store.stats.index[positions], sizes[positions])
+
+    def sample_gram(self) -> Floats:
+        """ZDZᵀ with D the squared scales: XXᵀ before the intercept and covariates are projected out."""
+        n, scale = self.store.sample_count, self.store.stats.scale
+        gram, product = np.zeros((n, n)), np.empty((n, n))
+        with blas_threads(self.store.threads):
+            for span in slices(len(scale), GRAM_BLOCK):
+                block = self.store.columns(np.arange(span.start, span.stop))
+                block *= scale[span, None]
+                gram += np.matmul(block.T, block, out=product)
+        return gram
+
+    def correlated(self, columns: list[Column], min_r2: float) -> list[Scores]:
+        """For each column, the markers in LD with it. LD takes no account of the covariates."""
+        self.end_path()
+        store, n, found = self.store, self.store.sample_count, []
+        products = np.empty((LANES, len(store.stats.index)))
+        for span in slices(len(columns), LANES):
+            batch = columns[span]
+            store.cross(np.array([column.stored for column in batch]), products, np.arange(len(batch)))
+            for column, product in zip(batch, products, strict=False):
+                product -= column.stored.sum() * store.stats.centre
+                product *= store.stats.scale
+                r2 = np.square(product * (column.scale / (n - 1)))
+                positions = np.flatnonzero(r2 >= min_r2 - 1e-9)
+                found.append(Scores(store.stats.index[positions], np.minimum(r2[positions], 1)))
+        return found
+
+
+def standardised_columns(markers: Markers, indices: Indices, basis: Floats) -> Floats:
+    columns = np.empty((len(indices), basis.shape[1]))
+    for span in row_blocks(*columns.shape):
+        columns[span] = [column.standardised(basis) for column in markers.columns(indices[span])]
+    return columns

@@ -1,0 +1,1 @@
+"""SVEN: searching among whole models, and averaging them."""

@@ -1,0 +1,1 @@
+"""The machine: compiling, threads, processes, locks and limits."""

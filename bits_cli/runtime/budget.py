@@ -1,0 +1,31 @@
+"""What a run needs in memory besides genotypes and cached products. The figures are measured peaks."""
+
+from bits_cli.runtime.resources import MIB
+
+# Python with its libraries, and the compiler's peak on a first run.
+PROGRAM = 280 * MIB
+# Dask in one process, with a worker's share of the scheduler.
+DASK = 80 * MIB
+# A marker's ID, position and alleles, when they have not been read yet.
+MARKER_LABEL = 50
+# A marker's statistics, its a and d, and the η of eight steps.
+MARKER_STATE = 190
+# A sample's IDs, and its share of lookup tables and of the columns in flight.
+SAMPLE_STATE = 2500
+# A cell of a phenotype or covariate table, as text and as a number.
+TABLE_CELL = 100
+# One block of rows as read, and as bit planes.
+THREAD_BUFFERS = 12 * MIB
+
+
+def working_memory(samples: int, markers: int, threads: int) -> int:
+    return PROGRAM + markers * MARKER_STATE + samples * SAMPLE_STATE + threads * THREAD_BUFFERS
+
+
+def least_memory(samples: int, markers: int) -> int:
+    return working_memory(samples, markers, 1) + markers * MARKER_LABEL
+
+
+def fit_memory(samples: int, size: int) -> int:
+    """A path's orthogonal vectors and inverse Cholesky factor."""
+    return 8 * size * (samples + size)

@@ -1,0 +1,1 @@
+"""Tables of samples, as people save them. `reader.TableReader` is the way in."""

@@ -1,0 +1,154 @@
+"""`bits screen`: every trait, every λ, and their union."""
+
+from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
+import pyarrow as pa
+
+from bits_cli.cohorts.cohort import Cohort
+from bits_cli.cohorts.hosts import Host, ThisProcess
+from bits_cli.cohorts.trait_queue import TraitQueue
+from bits_cli.errors import counted
+from bits_cli.inputs.loading import Inputs
+from bits_cli.inputs.prior_options import read_log_weights
+from bits_cli.journal import Journal
+from bits_cli.model.path.ranking import rank, ranked_path
+from bits_cli.model.path.walk import SIZE_CAP, Path, Problem, Walk
+from bits_cli.options import ClusterOptions
+from bits_cli.readers.marker_table import count_repeated_ids
+from bits_cli.results import schemas
+from bits_cli.results.checkpoint import Checkpoint
+from bits_cli.results.marker_rows import chromosome_lengths
+from bits_cli.results.outcome import Outcome
+from bits_cli.results.parquet import provenance, stack
+from bits_cli.runtime.resources import Resources
+from bits_cli.runtime.threads import blas_threads
+from bits_cli.tables.sheets import read_sheet
+from bits_cli.workflows.screen import rows
+from bits_cli.workflows.screen.method import Method, PathSpec
+from bits_cli.workflows.screen.progress import Progress, TraitResult
+
+_SCHEMAS = {"screened": schemas.SCREENED, "trace": schemas.TRACE, "proxies": schemas.PROXIES}
+
+
+class Screen:
+    def __init__(self, inputs: Inputs, method: Method, resources: Resources, journal: Journal) -> None:
+        self._inputs, self._method, self._resources, self._journal = inputs, method, resources, journal
+        self.fingerprints = list(inputs.fingerprints)
+        self._log_weights = None
+        if method.options.prior_weights:
+            sheet = read_sheet(method.options.prior_weights)
+            self._log_weights = read_log_weights(sheet, inputs.genotypes.markers, journal)
+            self.fingerprints.append(sheet.fingerprint)
+        self._progress = Progress()
+        self._checkpoint: Checkpoint | None = None
+
+    def keep_checkpoint(self, checkpoint: Checkpoint, resume: bool) -> None:
+        self._checkpoint = checkpoint
+        if not resume:
+            return
+        state = checkpoint.load()
+        if state is None:
+            self._journal.announce(f"--resume: there is no {checkpoint.path}, so the run starts from the beginning.")
+            return
+        self._journal.lines[:0] = state[0]["log"]
+        self._progress = progress = Progress.restore(state)
+        steps = len(progress.saved_walk.get("walk.0", ()))
+        self._journal.announce(
+            f"Resuming from {checkpoint.path}: {counted(len(progress.finished), 'trait')} finished, then "
+            f"{counted(len(progress.paths), 'path')} and {counted(steps, 'step')}."
+        )
+
+    def run(self, command: str, cluster: ClusterOptions | None = None) -> Outcome:
+        inputs, journal = self._inputs, self._journal
+        queue = TraitQueue(inputs, journal)
+        if repeated := count_repeated_ids(inputs.genotypes.markers):
+            journal.warn(
+                f"{counted(repeated, 'marker')} repeat an earlier marker's ID, so the .snplist is ambiguous. "
+                "Use marker_index, or make the IDs unique with plink2 --set-all-var-ids."
+            )
+        with blas_threads(1), self._host(queue, cluster or ClusterOptions()) as host:
+            queue.for_each(host, self._screen_and_save, skip=self._progress.finished)
+        return Outcome(self._assemble(command, queue.failures), queue.failures)
+
+    def _host(self, queue: TraitQueue, cluster: ClusterOptions) -> AbstractContextManager[Host]:
+        inputs, largest = self._inputs, max(queue.sizes)
+        demand = self._method.demand(largest, len(inputs.selection))
+        if cluster.is_requested:
+            from bits_cli.cluster.connect import open_cluster
+
+            return open_cluster(cluster, inputs, demand, self._resources, self._journal)
+        return nullcontext(ThisProcess(inputs, queue.sizes, demand, self._resources, self._journal))
+
+    def _screen_and_save(self, cohort: Cohort, trait: str) -> None:
+        self._progress.finished[trait] = self._screen_trait(cohort, trait)
+        self._save()
+
+    def _screen_trait(self, cohort: Cohort, trait: str) -> TraitResult:
+        genotypes, method, progress = self._inputs.genotypes, self._method, self._progress
+        problem, unit = cohort.problem(self._inputs.traits[trait])
+        specs = method.paths(problem.n, problem.p, problem.df, self._log_weights)
+        progress.begin(trait)
+        self._journal.announce(f"Screening {trait!r}: n = {problem.n:,}, p = {problem.p:,}.")
+        for spec in specs[len(progress.paths) :]:
+            progress.paths.append(self._find_path(problem, spec, f"{trait}, {spec.label}"))
+            self._report(trait, spec, progress.paths[-1])
+        paths = list(zip(specs, progress.paths, strict=True))
+        screened = rows.screened_table(genotypes, problem, trait, specs, progress.paths)
+        traces = [rows.trace_table(genotypes, cohort.markers, trait, unit, *pair) for pair in paths]
+        result = {"screened": screened, "trace": pa.concat_tables(traces)}
+        if method.options.proxies is not None:
+            result["proxies"] = rows.proxy_table(genotypes, cohort.markers, screened, method.options.proxies)
+        common = {"trait": trait, "n": problem.n, "p": problem.p, "df": problem.df}
+        return TraitResult(
+            result,
+            [common | spec.describe() | {"size": len(path.kept), "stop_reason": path.reason} for spec, path in paths],
+        )
+
+    def _find_path(self, problem: Problem, spec: PathSpec, task: str) -> Path:
+        rule, cap = self._method.stop, self._method.cap(problem.n, problem.p)
+
+        def on_step(walk: Walk) -> None:
+            self._journal.progress(task, len(walk.indices), None if rule == "pp" else walk.limit)
+            self._save(walk)
+
+        self._journal.progress(task, 0)
+        if spec.posterior is not None:
+            return Walk(problem, spec.posterior, rule, cap).run(on_step, self._progress.saved_walk)
+        with blas_threads(self._resources.threads):
+            return ranked_path(problem, rank(problem, spec.label, cap), rule, cap)
+
+    def _save(self, walk: Walk | None = None) -> None:
+        if self._checkpoint:
+            self._checkpoint.save_if_due(lambda: self._progress.save(walk, self._journal.lines))
+
+    def _report(self, trait: str, spec: PathSpec, path: Path) -> None:
+        penalty = spec.describe()["lambda"]
+        name = f"Trait {trait!r}, " + (f"lambda {spec.label} = {penalty:.6g}" if penalty else spec.label)
+        value = path.log_posteriors[len(path.kept)]
+        posterior = "" if np.isnan(value) else f", log posterior {value:.4f}"
+        self._journal.note(f"{name}: kept {counted(len(path.kept), 'marker')}{posterior}; stopped by: {path.reason}.")
+        if path.reason == SIZE_CAP:
+            self._journal.warn(
+                f"{name}: the path ended at the size cap of {len(path.indices):,}, not by the {self._method.stop} "
+                "rule. Make the prior sparser with --expected-hits, or raise --max-size."
+            )
+
+    def _assemble(self, command: str, failures: dict[str, str]) -> dict[str, pa.Table]:
+        finished, options = self._progress.finished, self._method.options
+        results = [finished[trait] for trait in self._inputs.traits if trait in finished]
+        about = provenance(
+            command,
+            inputs=self.fingerprints,
+            method=self._method.name,
+            stop=self._method.stop,
+            model_prior=options.model_prior,
+            covariates=[covariate.name for covariate in self._inputs.covariates],
+            paths=[path for result in results for path in result.paths],
+            failed_traits=failures,
+            chromosomes=chromosome_lengths(self._inputs.genotypes.markers),
+        )
+        return {
+            name: stack([result.tables[name] for result in results], _SCHEMAS[name], about)
+            for name in results[0].tables
+        }
