@@ -63,4 +63,5 @@ def test_command_lines_give_the_values_that_they_gave(bits, pinned):
     for column, values in pinned["values"].items():
         found = ["null" if value is None else value for value in run.column(pinned["table"], column)]
         assert len(found) == pinned["rows"]
-        assert found[: len(values)] == pytest.approx(values, rel=1e-6, abs=1e-9)
+        expected = [pytest.approx(value, 1e-6, 1e-9) if isinstance(value, float) else value for value in values]
+        assert found[: len(values)] == expected
