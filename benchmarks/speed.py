@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.measuring import BITS, FOLDER, Cost, bits, measure, report, seconds_of, steps_kept, trace_of
 from benchmarks.panels import NAM, OUTBRED, Panel
 from bits_cli.arrays import slices
-from bits_cli.model.path.marker_block import GRAM_BLOCK
+from bits_cli.genotypes.sample_products import GRAM_BLOCK
 
 _EXAMPLES = Path(__file__).absolute().parent.parent / "examples"
 _SHORT = "--stop", "size", "--max-size", 200

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from bits_cli.errors import InputError
 from bits_cli.journal import Journal
-from bits_cli.options import FilterOptions, PriorOptions, ScreenOptions
+from bits_cli.options import FilterOptions, LociOptions, ModelOptions, PriorOptions, ScreenOptions
 from bits_cli.runtime.resources import detect_resources
 
 if TYPE_CHECKING:
@@ -19,6 +20,13 @@ class ScreenResult(NamedTuple):
 
     screened: "pa.Table"
     trace: "pa.Table"
+
+
+class LociResult(NamedTuple):
+    """The tables that `bits loci` writes to PREFIX.loci.parquet and PREFIX.credible.parquet."""
+
+    loci: "pa.Table"
+    credible: "pa.Table"
 
 
 class _Warnings(Journal):
@@ -40,6 +48,9 @@ def screen(
     model_prior: str = "bernoulli",
     g: str | float | None = None,
     prior_weights: str | os.PathLike[str] | None = None,
+    kinship: str | os.PathLike[str] | None = "none",
+    polygenic: float | None = None,
+    pcs: int = 0,
     maf: float | None = None,
     geno: float | None = None,
     dedup: bool = False,
@@ -52,7 +63,7 @@ def screen(
     array. `y` is a table's path, one value for each sample in the genotypes' order (NaN for missing),
     a mapping from trait names to such values, or None for the trait in the `.fam`. `covariates` is a
     table's path, a samples × covariates array, or a mapping. pandas objects with an index of text IDs
-    are joined by ID.
+    are joined by ID. `kinship` is "markers", "none" or a file's path.
 
     Bad input raises `InputError`. Warnings, and traits that fail while others succeed, go to `warnings`.
     """
@@ -60,17 +71,66 @@ def screen(
     from bits_cli.workflows.screen.method import Method
     from bits_cli.workflows.screen.run import Screen
 
-    several = [lambdas] if isinstance(lambdas, str) or not isinstance(lambdas, Iterable) else lambdas
-    prior = PriorOptions(tuple(str(value) for value in several if value is not None), _text(w), expected_hits)
-    weights = None if prior_weights is None else Path(prior_weights)
-    chosen = Method(ScreenOptions(prior, method, stop, max_size, model_prior, _text(g), weights))
-    resources, journal = detect_resources(threads, _text(memory)), _Warnings()
-    inputs = inputs_from_python(
-        genotypes, y, covariates, FilterOptions(maf=maf, geno=geno, dedup=dedup), resources, journal
+    prior, model = PriorOptions(_texts(lambdas), _text(w), expected_hits), _model(kinship, polygenic)
+    chosen = Method(
+        ScreenOptions(prior, method, stop, max_size, model_prior, _text(g), _path(prior_weights), None, model)
     )
+    resources, journal = detect_resources(threads, _text(memory)), _Warnings()
+    filters = FilterOptions(maf=maf, geno=geno, dedup=dedup)
+    inputs = inputs_from_python(genotypes, y, covariates, filters, pcs, chosen.model.kinship, resources, journal)
     tables = Screen(inputs, chosen, resources, journal).run("bits_cli.screen").tables
     return ScreenResult(tables["screened"], tables["trace"])
 
 
+def loci(
+    genotypes: Any,
+    y: Any = None,
+    *,
+    covariates: Any = None,
+    kinship: str | os.PathLike[str] | None = None,
+    polygenic: float | None = None,
+    pcs: int = 0,
+    coverage: float = 0.95,
+    lambdas: str | float | Iterable[str | float] | None = None,
+    expected_hits: float | None = None,
+    prior_weights: str | os.PathLike[str] | None = None,
+    maf: float | None = None,
+    geno: float | None = None,
+    dedup: bool = False,
+    threads: int | None = None,
+    memory: str | None = None,
+) -> LociResult:
+    """Find loci and their credible sets, as `bits loci` does. The arguments are those of `screen`.
+
+    By default the kinship comes from the markers, and h, λ and the prior odds are fitted.
+    """
+    from bits_cli.inputs.python_objects import inputs_from_python
+    from bits_cli.workflows.loci.method import LociMethod
+    from bits_cli.workflows.loci.run import Loci
+
+    model = _model(kinship, polygenic)
+    chosen = LociMethod(LociOptions(_texts(lambdas), expected_hits, _path(prior_weights), coverage, model))
+    resources, journal = detect_resources(threads, _text(memory)), _Warnings()
+    filters = FilterOptions(maf=maf, geno=geno, dedup=dedup)
+    inputs = inputs_from_python(genotypes, y, covariates, filters, pcs, chosen.model.kinship, resources, journal)
+    tables = Loci(inputs, chosen, resources, journal).run("bits_cli.loci").tables
+    return LociResult(tables["loci"], tables["credible"])
+
+
+def _model(kinship: object, polygenic: float | None) -> ModelOptions:
+    if not isinstance(kinship, str | os.PathLike | None):
+        raise InputError('kinship is "markers", "none" or the path of a file. Save a matrix with its IDs first.')
+    return ModelOptions(_text(kinship), polygenic)
+
+
 def _text(value: object) -> str | None:
     return None if value is None else str(value)
+
+
+def _texts(values: object) -> tuple[str, ...]:
+    several = [values] if isinstance(values, str) or not isinstance(values, Iterable) else values
+    return tuple(str(value) for value in several if value is not None)
+
+
+def _path(value: str | os.PathLike[str] | None) -> Path | None:
+    return None if value is None else Path(value)

@@ -7,6 +7,7 @@ from bits_cli.errors import InputError
 
 DEFAULT_LAMBDAS = ("p/n", "n*log(n)/p", "n/p")
 DEFAULT_MISSING = ("-9", "-999")
+MARKERS, NONE = "markers", "none"  # The values of --kinship that are not files.
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class TableOptions:
     id_column: str | None = None
     loose_ids: bool = False
     average_replicates: bool = False
+    pcs: int = 0
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,12 @@ class PriorOptions:
 
 
 @dataclass(frozen=True)
+class ModelOptions:
+    kinship: str | None = None  # MARKERS, NONE or a file; None takes the default of the command.
+    polygenic: float | None = None
+
+
+@dataclass(frozen=True)
 class ScreenOptions:
     prior: PriorOptions = PriorOptions()
     method: str = "bits"
@@ -74,6 +82,16 @@ class ScreenOptions:
     g: str | None = None
     prior_weights: Path | None = None
     proxies: float | None = None
+    model: ModelOptions = ModelOptions()
+
+
+@dataclass(frozen=True)
+class LociOptions:
+    lambdas: tuple[str, ...] = ()
+    expected_hits: float | None = None
+    prior_weights: Path | None = None
+    coverage: float = 0.95
+    model: ModelOptions = ModelOptions()
 
 
 @dataclass(frozen=True)

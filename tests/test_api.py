@@ -6,7 +6,7 @@ import bits_cli
 
 
 def test_the_public_names():
-    assert bits_cli.__all__ == ["InputError", "ScreenResult", "__version__", "screen"]
+    assert bits_cli.__all__ == ["InputError", "LociResult", "ScreenResult", "__version__", "loci", "screen"]
 
 
 @pytest.mark.parametrize("path", ["geno.bed", "geno"])

@@ -5,30 +5,37 @@ from typing import Annotated
 from bits_cli.cli import flags
 from bits_cli.cli.flags import flag, group
 from bits_cli.cli.job import Job
-from bits_cli.options import InputOptions, PriorOptions, ScreenOptions
+from bits_cli.options import InputOptions, ModelOptions, PriorOptions, ScreenOptions
+
+_METHODS = "Of bits, holp, fr, loci, gblup. Default: the first three."
+_model_flags = flags.model_flags("markers for loci and gblup, else none")
 
 
 def cv(
     inputs: InputOptions = group(flags.input_flags),
     prior: PriorOptions = group(flags.screen_prior_flags),
+    model: ModelOptions = group(_model_flags),
     stop: flags.Stop = None,
     max_size: flags.MaxSize = None,
-    methods: Annotated[flags.Texts, flag("--methods", "A,B", "Of bits, holp, fr. Default: all.")] = None,
+    methods: Annotated[flags.Texts, flag("--methods", "A,B", _METHODS)] = None,
     splits: Annotated[int | None, flag("--splits", "N", "Random train/test splits. Default: 10.", min=1)] = None,
     test_size: Annotated[float | None, flag("--test-size", "X", "Test samples, or their share. Default: 0.2.")] = None,
     folds: Annotated[int | None, flag("--folds", "K", "Use K folds instead of random splits.", min=2)] = None,
     seed: flags.Seed = 1,
     run: flags.RunOptions = group(flags.run_flags),
 ) -> None:
-    """Compare screening methods by how well they predict held-out samples."""
+    """Compare methods by how well they predict held-out samples."""
     with Job(run) as job:
         from bits_cli.inputs.loading import load_inputs
         from bits_cli.results.summaries import CV_HEADER, cv_means
-        from bits_cli.workflows.cv import CrossValidation, SplitOptions
+        from bits_cli.workflows.cv.methods import Methods
+        from bits_cli.workflows.cv.run import CrossValidation
+        from bits_cli.workflows.cv.splits import SplitOptions
 
-        screen = ScreenOptions(prior, stop=stop, max_size=max_size)
-        work = CrossValidation(screen, flags.split_commas(methods), SplitOptions(splits, test_size, folds, seed))
-        outcome = work.run(load_inputs(inputs, job.resources, job.journal), job.command, job.resources, job.journal)
+        compared = Methods(ScreenOptions(prior, stop=stop, max_size=max_size, model=model), flags.split_commas(methods))
+        divisions = SplitOptions(splits, test_size, folds, seed)
+        data = load_inputs(inputs, job.resources, job.journal, compared.model.kinship)
+        outcome = CrossValidation(data, compared, divisions, job.resources, job.journal).run(job.command)
         for trait in list(dict.fromkeys(outcome.tables["cv"]["trait"].to_pylist()))[:3]:
             rows = [row for row in outcome.tables["cv"].to_pylist() if row["trait"] == trait]
             job.journal.summary(f"{trait}: means over the splits", CV_HEADER, cv_means(rows))

@@ -86,6 +86,7 @@ def table_flags(
     covar_name: Annotated[Texts, flag("--covar-name", "A,B", "Covariates to use, from --covar or --pheno.")] = None,
     categorical: Annotated[Texts, flag("--categorical", "A,B", "Covariates whose numbers are categories.")] = None,
     condition: Annotated[Texts, flag("--condition", "ID,ID", "Known markers, treated as covariates.")] = None,
+    pcs: Annotated[int, flag("--pcs", "K", "Add K principal components of the markers as covariates.", min=0)] = 0,
     missing: Annotated[Texts, flag("--missing", "TOKEN", "A missing code. Repeatable. Default: -9 and -999.")] = None,
     id_column: Annotated[str | None, flag("--id-column", "NAME", "The column that holds the sample IDs.")] = None,
     loose_ids: Annotated[bool, flag("--loose-ids", None, "Join IDs that differ in case or punctuation.")] = False,
@@ -102,6 +103,7 @@ def table_flags(
         id_column=id_column,
         loose_ids=loose_ids,
         average_replicates=average_replicates,
+        pcs=pcs,
     )
 
 
@@ -143,10 +145,24 @@ def prior_flags(lambda_default: str, w_default: str) -> Callable[..., options.Pr
     return build
 
 
+def model_flags(kinship_default: str) -> Callable[..., options.ModelOptions]:
+    kinship_help = f"The polygenic term: markers, none, or a square matrix. Default: {kinship_default}."
+
+    def build(
+        kinship: Annotated[str | None, flag("--kinship", "SOURCE", kinship_help)] = None,
+        polygenic: Annotated[float | None, flag("--polygenic", "H", "Fix its share. Default: fitted.")] = None,
+    ) -> options.ModelOptions:
+        return options.ModelOptions(kinship, polygenic)
+
+    return build
+
+
+screen_model_flags = model_flags("none")
 screen_prior_flags = prior_flags(",".join(options.DEFAULT_LAMBDAS), "0.1")
 
 Stop = Annotated[str | None, flag("--stop", "RULE", "pp, size, ebic or largest-drop. Default: pp (size for rankings).")]
 MaxSize = Annotated[int | None, flag("--max-size", "K", "Longest path. Default: n for size, else min(n, 1000).")]
+PriorWeights = Annotated[Path | None, flag("--prior-weights", "FILE", "Marker IDs and prior weights.")]
 Seed = Annotated[int, flag("--seed", "N", "Seed of the random numbers.", min=0)]
 Quiet = Annotated[bool, flag("--quiet", None, "Show only warnings and errors.")]
 
@@ -166,3 +182,16 @@ def run_flags(
     quiet: Quiet = False,
 ) -> RunOptions:
     return RunOptions(out, threads, memory, quiet)
+
+
+@dataclass(frozen=True)
+class ResumeOptions:
+    resume: bool
+    interval: float
+
+
+def resume_flags(
+    resume: Annotated[bool, flag("--resume", None, "Go on from an interrupted run's checkpoint.")] = False,
+    checkpoint_every: Annotated[float, flag("--checkpoint-every", "SECONDS", "Time between checkpoints.", min=0)] = 5,
+) -> ResumeOptions:
+    return ResumeOptions(resume, checkpoint_every)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bits_cli.cli import cv, interrupts, predict, refine, report, screen, simulate, study
+from bits_cli.cli import cv, interrupts, loci, predict, refine, report, screen, simulate, study
 from bits_cli.cli.flags import with_groups
 from bits_cli.cli.terminal import say, write_output
 from bits_cli.errors import InputError
@@ -22,7 +22,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for command in (screen.screen, refine.refine, predict.predict, cv.cv, report.report, simulate.simulate, study.study):
+for command in (
+    screen.screen,
+    loci.loci,
+    refine.refine,
+    predict.predict,
+    cv.cv,
+    report.report,
+    simulate.simulate,
+    study.study,
+):
     app.command()(with_groups(command))
 
 

@@ -9,7 +9,7 @@ from bits_cli.options import InputOptions
 
 
 def predict(
-    model: Annotated[str, flag("--model", "PREFIX", "The --out of a bits refine run.")],
+    model: Annotated[str, flag("--model", "PREFIX", "The --out of bits loci or refine, or its .parquet.")],
     inputs: InputOptions = group(flags.input_flags),
     level: Annotated[float, flag("--level", "P", "Coverage of the prediction intervals.")] = 0.95,
     allow_absent: Annotated[bool, flag("--allow-absent", None, "Give unusable markers their training mean.")] = False,

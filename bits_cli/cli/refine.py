@@ -21,7 +21,11 @@ def refine(
     seed: flags.Seed = 1,
     run: flags.RunOptions = group(flags.run_flags),
 ) -> None:
-    """Select among markers with SVEN: inclusion probabilities, top models and effects."""
+    """Select among markers with SVEN: inclusion probabilities, top models and effects.
+
+    The probabilities hold only among the screened markers, and for unrelated samples. To choose loci to follow
+    up, use bits loci.
+    """
     with Job(run, screen or "bits") as job:
         from bits_cli.inputs.loading import load_inputs
         from bits_cli.model.search.sven import Schedule

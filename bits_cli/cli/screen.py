@@ -1,15 +1,13 @@
 """`bits screen`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from bits_cli.cli import flags
 from bits_cli.cli.flags import flag, group
-from bits_cli.cli.interrupts import Interrupted
 from bits_cli.cli.job import Job
 from bits_cli.cli.terminal import ShownJournal, write_output
 from bits_cli.errors import InputError
-from bits_cli.options import ClusterOptions, InputOptions, PriorOptions, ScreenOptions
+from bits_cli.options import ClusterOptions, InputOptions, ModelOptions, PriorOptions, ScreenOptions
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -25,10 +23,11 @@ def screen_flags(
     method: Annotated[str, flag("--method", "NAME", "bits, fr, sis or holp.")] = "bits",
     model_prior: Annotated[str, flag("--model-prior", "SPEC", "bernoulli, beta-binomial:A,B or dpp:D.")] = "bernoulli",
     g: Annotated[str | None, flag("--g", "EXPR", "Zellner's g-prior, in place of --lambda.")] = None,
-    prior_weights: Annotated[Path | None, flag("--prior-weights", "FILE", "Marker IDs and prior weights.")] = None,
+    prior_weights: flags.PriorWeights = None,
     proxies: Annotated[float | None, flag("--proxies", "R2", "List markers in this LD with screened ones.")] = None,
+    model: ModelOptions = group(flags.screen_model_flags),
 ) -> ScreenOptions:
-    return ScreenOptions(prior, method, stop, max_size, model_prior, g, prior_weights, proxies)
+    return ScreenOptions(prior, method, stop, max_size, model_prior, g, prior_weights, proxies, model)
 
 
 def cluster_flags(
@@ -43,8 +42,7 @@ def screen(
     options: ScreenOptions = group(screen_flags),
     show: Annotated[str | None, flag("--print", "snps|table", "Also write this to standard output.")] = None,
     run: flags.RunOptions = group(flags.run_flags),
-    resume: Annotated[bool, flag("--resume", None, "Go on from an interrupted run's checkpoint.")] = False,
-    checkpoint_every: Annotated[float, flag("--checkpoint-every", "SECONDS", "Time between checkpoints.", min=0)] = 5,
+    resume: flags.ResumeOptions = group(flags.resume_flags),
     cluster: ClusterOptions = group(cluster_flags),
 ) -> None:
     """Screen markers for one or more traits."""
@@ -52,27 +50,18 @@ def screen(
         raise InputError(f"--print {show!r} is not known. Choose from snps, table.")
     with Job(run) as job:
         from bits_cli.inputs.loading import load_inputs
-        from bits_cli.results import checkpoint
         from bits_cli.results.text import snp_lines, tsv_lines
         from bits_cli.workflows.screen.method import Method
-        from bits_cli.workflows.screen.progress import identity
         from bits_cli.workflows.screen.run import Screen
 
         method = Method(options)
-        work = Screen(load_inputs(inputs, job.resources, job.journal), method, job.resources, job.journal)
-        must_match = identity(inputs, options, work.fingerprints)
-        saved = checkpoint.Checkpoint(job.outputs, must_match, checkpoint_every)
-        work.keep_checkpoint(saved, resume)
-        try:
-            outcome = work.run(job.command, cluster)
-        except Interrupted:
-            if saved.path.exists():
-                job.journal.announce(f"To go on from {saved.path}, run the same command with --resume.")
-            raise
+        data = load_inputs(inputs, job.resources, job.journal, method.model.kinship)
+        work = Screen(data, method, job.resources, job.journal)
+        work.keep_checkpoint(job.checkpoint(".checkpoint", resume, work.fingerprints, inputs, options), resume.resume)
+        outcome = work.run(job.command, cluster)
         screened = outcome.tables["screened"]
         _summarise(screened, job.journal)
-        outdated = dict.fromkeys([".proxies.parquet", checkpoint.SUFFIX, checkpoint.TEMPORARY_SUFFIX])
-        job.write(outcome, ".log", {".snplist": "".join(snp_lines(screened)).encode(), **outdated})
+        job.write(outcome, ".log", {".snplist": "".join(snp_lines(screened)).encode(), ".proxies.parquet": None})
         if show:
             write_output(snp_lines(screened) if show == "snps" else tsv_lines(screened))
 

@@ -6,25 +6,46 @@ from typing import Annotated
 from bits_cli.cli import flags
 from bits_cli.cli.flags import flag, group
 from bits_cli.cli.job import Job
+from bits_cli.errors import InputError
+from bits_cli.options import GenotypeOptions
 
 _DESIGNS = "A PLINK panel (nam, outbred), or a design of the paper (ind, cs, ar, fac, grp, ext, spfac, spur)."
+_CAUSAL = "Causal markers. Default: 40 in a panel, 10 on your genotypes."
+_HERITABILITY = "Their share of the variance. Default: 0.6 in a panel, 0.3 on your genotypes."
 
 
 def simulate(
-    design: Annotated[str, flag("--design", "NAME", _DESIGNS)],
+    design: Annotated[str | None, flag("--design", "NAME", _DESIGNS)] = None,
     n: Annotated[int | None, flag("--n", "N", "Samples. Default: 100, or the panel's own.", min=3)] = None,
     p: Annotated[int | None, flag("--p", "P", "Markers. Default: 2000, or the panel's own.", min=1)] = None,
-    causal: Annotated[int | None, flag("--causal", "K", "A panel's causal markers. Default: 40.", min=0)] = None,
-    heritability: Annotated[float | None, flag("--heritability", "H2", "Of a panel's trait. Default: 0.6.")] = None,
+    genotypes: GenotypeOptions = group(flags.genotype_flags),
+    causal: Annotated[int | None, flag("--causal", "K", _CAUSAL, min=0)] = None,
+    heritability: Annotated[float | None, flag("--heritability", "H2", _HERITABILITY)] = None,
+    polygenic: Annotated[float | None, flag("--polygenic", "H", "A further share, from all your markers.")] = None,
+    traits: Annotated[int | None, flag("--traits", "N", "Traits on your genotypes. Default: 1.", min=1)] = None,
+    prevalence: Annotated[float | None, flag("--prevalence", "P", "Make the top share P of them cases.")] = None,
     seed: flags.Seed = 1,
     run: flags.RunOptions = group(flags.run_flags),
 ) -> None:
-    """Write a data set with known causal markers."""
+    """Write a data set with known causal markers, or such traits for your own genotypes."""
+    has_genotypes = genotypes != GenotypeOptions()
+    if has_genotypes == (design is not None):
+        raise InputError("Give either --design, or your own genotypes with a flag such as --bed.")
+    others: dict[str, object] = {"--n": n, "--p": p}
+    if design is not None:
+        others = {"--polygenic": polygenic, "--traits": traits, "--prevalence": prevalence}
+    for name, value in others.items():
+        if value is not None:
+            raise InputError(f"{name} goes with {'--design' if has_genotypes else 'your own genotypes'}. Leave it out.")
     with Job(run) as job:
-        from bits_cli.workflows import simulate as workflow
+        from bits_cli.workflows.simulate import data_sets, own_genotypes
 
-        options = workflow.SimulationOptions(design, n, p, causal, heritability, seed)
-        files, suffix_of_flag = workflow.simulate(options, job.resources)
+        if design is None:
+            wanted = own_genotypes.TraitOptions(traits, causal, heritability, polygenic, prevalence, seed)
+            job.commit(own_genotypes.simulate_traits(genotypes, wanted, job.resources, job.journal))
+            return
+        options = data_sets.SimulationOptions(design, n, p, causal, heritability, seed)
+        files, suffix_of_flag = data_sets.simulate(options, job.resources)
         job.commit(files)
         words = [word for name, suffix in suffix_of_flag.items() for word in (name, job.outputs.prefix + suffix)]
         job.journal.announce(f"Screen it with: bits screen {shlex.join(words)}")

@@ -1,11 +1,12 @@
 """Messages on standard error: live progress on a terminal, a few plain lines anywhere else."""
 
+import io
 import os
 import sys
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from bits_cli.cli.interrupts import raise_if_interrupted
 from bits_cli.journal import Journal, printable, timestamped
@@ -99,14 +100,30 @@ class ShownJournal(Journal):
             self.close()
             show_table(title, header, rows)
 
+    def answer(self, title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        """A table for the log too, and for whoever reads standard error later."""
+        lines = _render(title, header, rows, None).splitlines()
+        self.lines += [timestamped(line.rstrip()) for line in lines if line.strip()]
+        if not self.quiet:
+            self.close()
+            show_table(title, header, rows)
+
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], stderr: bool = True) -> None:
+    text = _render(title, header, rows, sys.stderr if stderr else sys.stdout)
+    lines = [line.rstrip() for line in text.rstrip().splitlines()]
+    if stderr:
+        say("\n".join(lines))
+    else:
+        write_output(f"{line}\n" for line in [*lines, ""])
+
+
+def _render(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], stream: TextIO | None) -> str:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    stream = sys.stderr if stderr else sys.stdout
     is_watched = stream is not None and stream.isatty()
     table = Table(title=Text(printable(title), "bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
     body = [list(row) for row in rows]
@@ -115,13 +132,12 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
         table.add_column(Text(name), justify="right" if is_number else "left", overflow="fold")
     for row in body:
         table.add_row(*(Text(_cell(value)) for value in row))
-    console = Console(stderr=stderr, force_terminal=is_watched, width=None if is_watched else 200)
+    console = Console(
+        file=stream if is_watched else io.StringIO(), force_terminal=is_watched, width=None if is_watched else 200
+    )
     with console.capture() as captured:
         console.print(table)
-    if stderr:
-        say(captured.get().rstrip())
-    else:
-        write_output(line.rstrip() + "\n" for line in captured.get().splitlines())
+    return captured.get()
 
 
 def _cell(value: object) -> str:

@@ -31,8 +31,11 @@ _USABLE_SHARE = 0.7  # Dask pauses a worker at 80% of its memory limit.
 
 
 class Cluster:
-    def __init__(self, client: Any, shares: dict[str, Resources], inputs: Inputs, extra: int, journal: Journal) -> None:
+    def __init__(
+        self, client: Any, shares: dict[str, Resources], inputs: Inputs, extra: int, threads: int, journal: Journal
+    ) -> None:
         """`shares` is what each worker may use, and `extra` what the method needs on each."""
+        self.allowance = Allowance(threads, 0)  # For K and the PCs, whose markers are streamed here.
         self._client, self._journal, self._run = client, journal, secrets.token_hex(8)
         self._allowances = {}
         markers = -(-len(inputs.selection) // len(shares))
@@ -93,7 +96,7 @@ def open_cluster(
             client = _start(distributed, count, stack)
             share = replace(resources, threads=threads, memory=(resources.memory - driver) // count)
             shares = dict.fromkeys(sorted(client.nthreads()), share)
-        cluster = Cluster(client, shares, inputs, demand.on_workers, journal)
+        cluster = Cluster(client, shares, inputs, demand.on_workers, resources.threads, journal)
         stack.callback(cluster.clear)
         journal.announce(f"Using {counted(len(shares), 'Dask worker')}.")
         yield cluster

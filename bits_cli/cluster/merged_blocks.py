@@ -12,6 +12,7 @@ from bits_cli.genotypes.store import MarkerStats
 from bits_cli.model.design import Column
 from bits_cli.model.path.candidates import Move, Offer
 from bits_cli.model.path.marker_block import Census, Scores
+from bits_cli.model.polygenic.spectrum import Spectrum
 from bits_cli.model.priors import Posterior
 
 
@@ -50,6 +51,9 @@ class ClusterMarkers:
     def adjust_for(self, basis: Floats, largest_product: float) -> None:
         self._ask("adjust_for", basis, largest_product, changes=True)
 
+    def relate(self, spectrum: Spectrum) -> None:
+        self._ask("relate", spectrum, changes=True)
+
     def stats(self, indices: Indices) -> MarkerStats:
         parts, order = self._ask_owners("stats", indices)
         return MarkerStats.join(parts).take(order)
@@ -59,8 +63,8 @@ class ClusterMarkers:
         columns = [column for part in parts for column in part]
         return [columns[position] for position in order]
 
-    def begin(self, posterior: Posterior, y: Floats, rss: float) -> Offer:
-        return _joined(Offer, self._ask("begin", posterior, y, rss, changes=True))
+    def begin(self, posterior: Posterior, y: Floats, rss: float, ratio: float) -> Offer:
+        return _joined(Offer, self._ask("begin", posterior, y, rss, ratio, changes=True))
 
     def advance(self, plan: list[Move]) -> Offer:
         return _joined(Offer, self._ask("advance", plan, changes=True))
@@ -71,11 +75,11 @@ class ClusterMarkers:
     def path_state(self) -> list[Floats]:
         return [np.concatenate(parts) for parts in zip(*self._ask("path_state"), strict=True)]
 
-    def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float) -> Offer:
+    def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float, ratio: float) -> Offer:
         edges = np.cumsum([census.count for census in self._ask("census")])[:-1]
         shares = zip(*(np.split(array, edges) for array in state), strict=True)
         calls = [
-            (block, ("take_up", (posterior, list(share), list(members), rss)))
+            (block, ("take_up", (posterior, list(share), list(members), rss, ratio)))
             for block, share in zip(self._blocks, shares, strict=True)
         ]
         return _joined(Offer, self._caller.call(calls, True))

@@ -34,7 +34,7 @@ class RemoteBlock:
         self.version += 1
         if call[0] in ("begin", "take_up"):
             self.path = []
-        (self.setup if call[0] in ("discard", "adjust_for") else self.path).append(call)
+        (self.setup if call[0] in ("discard", "adjust_for", "relate") else self.path).append(call)
 
 
 class Caller:

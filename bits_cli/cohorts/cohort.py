@@ -1,21 +1,28 @@
-"""One set of analysed samples: its markers and its covariates."""
+"""One set of analysed samples: its markers, covariates and kinship."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bits_cli.arrays import Floats, Indices
+from bits_cli.cohorts import structure
 from bits_cli.cohorts.hosts import BlockRequest, Host
 from bits_cli.errors import TraitError, counted
-from bits_cli.inputs.covariates import Encoding, encode
+from bits_cli.inputs.covariates import Covariate, Encoding, encode
 from bits_cli.inputs.loading import Inputs
+from bits_cli.inputs.relatedness import GivenKinship
 from bits_cli.inputs.selection import describe_drops
 from bits_cli.journal import Journal
 from bits_cli.model.adjustment import Adjustment
 from bits_cli.model.design import project_out
-from bits_cli.model.path.marker_block import Markers
+from bits_cli.model.path.marker_block import Census, MarkerBlock, Markers
 from bits_cli.model.path.walk import Problem
+from bits_cli.model.polygenic.components import Components
+from bits_cli.model.polygenic.kinship import Kinship
+from bits_cli.model.polygenic.spectrum import Whitening, ratio_of
+from bits_cli.model.polygenic.variances import reml_share
 from bits_cli.model.twins import first_twins
+from bits_cli.options import MARKERS, NONE
 
 _NOTHING_LEFT = 1e-20  # Of the trait's variance, once the covariates are projected out.
 
@@ -25,8 +32,11 @@ class Cohort:
     rows: Indices
     markers: Markers
     p: int
+    covariates: list[Covariate]  # With the principal components.
     encoding: Encoding
     adjustment: Adjustment
+    components: Components | None
+    kinship: Kinship | None
 
     def problem(self, trait: Floats) -> tuple[Problem, float]:
         """The trait, adjusted and scaled to unit variance; and the size of that unit in the trait's own."""
@@ -39,12 +49,50 @@ class Cohort:
         deviation = float(np.sqrt(y @ y / (len(y) - len(basis))))
         return Problem(self.markers, basis, y / deviation, self.p), spread * deviation
 
+    def with_kinship(self, problem: Problem, share: float | None) -> tuple[Problem, float]:
+        """The problem with a polygenic term, and its h. A share of None is found by REML."""
+        assert self.kinship is not None
+        spectrum = self.kinship.spectrum
+        share = reml_share(spectrum, problem.y, problem.df) if share is None else share
+        return replace(problem, whitening=Whitening(spectrum, ratio_of(share))), share
 
-def open_cohort(inputs: Inputs, rows: Indices, host: Host, journal: Journal, may_be_empty: bool = False) -> Cohort:
-    encoding, adjustment = encode(inputs.covariates, rows, journal)
+
+def open_cohort(
+    inputs: Inputs,
+    rows: Indices,
+    host: Host,
+    journal: Journal,
+    may_be_empty: bool = False,
+    held_out: Indices | None = None,
+) -> Cohort:
+    """The `held_out` samples get principal components too, without having a say in them."""
+    if inputs.pcs > len(rows) - 3:
+        raise TraitError(f"{len(rows):,} samples are too few for --pcs {inputs.pcs}. Use fewer.")
+    request = BlockRequest(inputs.genotypes.source, rows, inputs.selection, inputs.quality)
+    markers = host.place(request)
+    census = _take_census(inputs, markers, len(rows), may_be_empty, journal)
+    covariates, components, kinship, genome = inputs.covariates, None, None, None
+    if inputs.pcs or inputs.kinship == MARKERS:
+        is_at_hand = isinstance(markers, MarkerBlock) and not inputs.reads_genome_apart
+        block = markers if is_at_hand else replace(request, selection=inputs.genome).build(host.allowance)
+        assert isinstance(block, MarkerBlock)
+        genome = block.store
+    if genome and inputs.pcs:
+        components = structure.find_components(inputs, rows, genome, journal)
+        others = rows[:0] if held_out is None else held_out
+        covariates = covariates + structure.as_covariates(components, request.source, rows, others)
+    encoding, adjustment = encode(covariates, rows, journal)
     if len(rows) - len(adjustment.basis) < 2:
         raise TraitError(f"{len(rows):,} samples are too few for {len(encoding.terms):,} covariates. Use fewer.")
-    markers = host.place(BlockRequest(inputs.genotypes.source, rows, inputs.selection, inputs.quality))
+    markers.adjust_for(adjustment.basis, census.largest_product)
+    given = inputs.kinship if isinstance(inputs.kinship, GivenKinship) else genome
+    if given and inputs.kinship != NONE:
+        kinship = structure.find_kinship(given, rows, adjustment.basis, host.allowance.threads, journal)
+        markers.relate(kinship.spectrum)
+    return Cohort(rows, markers, census.count, covariates, encoding, adjustment, components, kinship)
+
+
+def _take_census(inputs: Inputs, markers: Markers, n: int, may_be_empty: bool, journal: Journal) -> Census:
     if inputs.dedup:
         signatures = markers.signatures()
         first, _ = first_twins(signatures.values)
@@ -52,9 +100,8 @@ def open_cohort(inputs: Inputs, rows: Indices, host: Host, journal: Journal, may
     census = markers.census()
     drops = describe_drops(inputs.dropped_markers + census.dropped)
     if not census.count and not may_be_empty:
-        raise TraitError(f"No marker is left among its {len(rows):,} samples ({drops}). Loosen the filters.")
-    journal.note(f"Among {len(rows):,} samples: {counted(census.count, 'marker')} analysed. Skipped: {drops}.")
+        raise TraitError(f"No marker is left among its {n:,} samples ({drops}). Loosen the filters.")
+    journal.note(f"Among {n:,} samples: {counted(census.count, 'marker')} analysed. Skipped: {drops}.")
     if census.streamed:
         journal.note(f"{counted(census.streamed, 'marker')} do not fit in memory, and are streamed from disk.")
-    markers.adjust_for(adjustment.basis, census.largest_product)
-    return Cohort(rows, markers, census.count, encoding, adjustment)
+    return census

@@ -1,6 +1,6 @@
 """Where a cohort's markers live, and the memory that they may take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -13,8 +13,12 @@ from bits_cli.genotypes.sources import Calls, RealValues, Source
 from bits_cli.genotypes.store import Allowance, QualityFilter
 from bits_cli.inputs.covariates import CATEGORICAL
 from bits_cli.inputs.loading import Inputs
+from bits_cli.inputs.relatedness import GivenKinship
 from bits_cli.journal import Journal
 from bits_cli.model.path.marker_block import MarkerBlock, Markers
+from bits_cli.model.polygenic.components import components_memory
+from bits_cli.model.polygenic.kinship import kinship_memory
+from bits_cli.options import NONE
 from bits_cli.runtime import budget
 from bits_cli.runtime.resources import Resources, format_size
 
@@ -37,6 +41,8 @@ class BlockRequest:
 class Host(Protocol):
     """Where the markers live."""
 
+    allowance: Allowance  # For a block in this process.
+
     def place(self, request: BlockRequest) -> Markers: ...
 
 
@@ -50,12 +56,28 @@ class Demand:
     on_workers: int = 0
 
 
+def with_structure(demand: Demand, inputs: Inputs, n: int) -> Demand:
+    """The method's demand, plus that of the principal components and of K."""
+    p = len(inputs.genome)
+    size = components_memory(n, p, inputs.pcs) if inputs.pcs else 0
+    if inputs.kinship == NONE:
+        return replace(demand, size=demand.size + size + budget.SCIPY * bool(size))
+    given = inputs.kinship.matrix.nbytes if isinstance(inputs.kinship, GivenKinship) else 0
+    # The workspace of the decomposition is free again by the time that the method runs.
+    size = budget.SCIPY + given + 16 * p * inputs.pcs + max(size, kinship_memory(n), 8 * n * n + 64 * p + demand.size)
+    purpose = f"The kinship of {n:,} samples, with its {n:,} × {n:,} matrices,"
+    return Demand(size, purpose, ", or use --kinship none --pcs K, which works at any n", 16 * n * n + budget.SCIPY)
+
+
 def base_memory(inputs: Inputs, markers_here: int, largest_n: int) -> int:
     genotypes, source = inputs.genotypes, inputs.genotypes.source
+    markers_here += len(inputs.genome) * inputs.reads_genome_apart
     columns = sum(len(set(covariate.values)) if covariate.kind == CATEGORICAL else 1 for covariate in inputs.covariates)
     size = budget.working_memory(source.sample_count, markers_here, 1) + source.resident_bytes
     size += int(1.3 * genotypes.markers.nbytes) + 8 * len(inputs.selection)
-    size += source.sample_count * (budget.TABLE_CELL * (len(inputs.traits) + len(inputs.covariates)) + 32 * columns)
+    size += source.sample_count * (
+        budget.TABLE_CELL * (len(inputs.traits) + len(inputs.covariates)) + 32 * (columns + inputs.pcs)
+    )
     if isinstance(source, RealValues):  # The analysed samples' copy, which cannot be streamed.
         size += 8 * largest_n * markers_here if isinstance(source.matrix, np.ndarray) else 12 * source.matrix.nnz
     return size
@@ -65,7 +87,7 @@ class ThisProcess:
     def __init__(
         self, inputs: Inputs, cohort_sizes: list[int], demand: Demand, resources: Resources, journal: Journal
     ) -> None:
-        source = inputs.genotypes.source
+        source, demand = inputs.genotypes.source, with_structure(demand, inputs, max(cohort_sizes))
         needed = base_memory(inputs, len(inputs.selection), max(cohort_sizes)) + demand.size
         resources.require(needed, demand.purpose, demand.advice)
         spare = resources.memory - needed
@@ -80,7 +102,7 @@ class ThisProcess:
         if self._loads and isinstance(source, Calls):
             self._loads = spare > 3 * source.size_bytes
             spare -= source.size_bytes * self._loads
-        self.allowance = Allowance(threads, spare)
+        self.allowance = Allowance(threads, spare // (1 + inputs.reads_genome_apart))
         journal.note(f"Memory: {format_size(needed)} to work in; up to {format_size(spare)} for genotypes and cache.")
 
     def place(self, request: BlockRequest) -> MarkerBlock:

@@ -49,9 +49,13 @@ class SampleLayout:
         """Lookup tables for `multiply_planes`, from at most `lanes` vectors."""
         spread = np.zeros((64 * self.used_words, lanes))
         spread[self.slots, : len(vectors)] = vectors.T
-        tables = aligned_empty((self.used_words, TABLE_VALUES), np.float64)
-        fill_tables(spread, tables)
-        return tables
+        return lookup_tables(spread)
+
+
+def lookup_tables(by_bit: Floats) -> Floats:
+    tables = aligned_empty((len(by_bit) // 64, TABLE_VALUES), np.float64)
+    fill_tables(by_bit, tables)
+    return tables
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:

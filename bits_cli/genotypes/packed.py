@@ -13,7 +13,7 @@ import numpy as np
 
 from bits_cli.arrays import Array, Floats, Indices, Mask, slices
 from bits_cli.genotypes import counting, packing, products
-from bits_cli.genotypes.layout import SampleLayout, aligned_empty
+from bits_cli.genotypes.layout import SampleLayout, aligned_empty, lookup_tables
 from bits_cli.genotypes.sources import Calls, bytes_per_marker
 from bits_cli.genotypes.store import Allowance, Coding, MarkerStats, QualityFilter
 from bits_cli.runtime.threads import map_threads
@@ -94,6 +94,23 @@ class PackedStore:
 
         self._for_each_block(multiply_block)
 
+    def add_up(self, weights: Floats) -> Floats:
+        return np.vstack([self._add_up_lanes(weights[part]) for part in slices(len(weights), products.LANES)])
+
+    def _add_up_lanes(self, weights: Floats) -> Floats:
+        def add_blocks(numbers: Indices) -> Floats:
+            sums = aligned_empty((64 * self._layout.used_words, products.LANES), np.float64)
+            sums.fill(0)
+            for block, planes, start in map(self._open_block, numbers):
+                own = np.repeat(weights[:, start : start + len(block.kinds)].T, np.diff(block.first_row), axis=0)
+                by_plane = np.zeros((-(-len(planes) // 64) * 64, products.LANES))
+                by_plane[: len(planes), : len(weights)] = own * block.weights[:, None]
+                products.add_planes(planes, lookup_tables(by_plane), sums)
+            return sums
+
+        shares = np.array_split(np.arange(len(self._blocks)), self.threads)
+        return np.sum(map_threads(self.threads, add_blocks, shares), axis=0)[self._layout.slots, : len(weights)].T
+
     def cross(self, columns: Floats, out: Array, rows: Indices) -> None:
         flags, weights, first_row = [], [], [0]
         for column in columns:
@@ -114,14 +131,13 @@ class PackedStore:
         self._for_each_block(cross_block)
 
     def _for_each_block(self, action: Callable[[_Block, Array, int], None]) -> None:
-        def visit(number: int) -> None:
-            block, start = self._blocks[number], int(self._starts[number])
-            planes = block.planes
-            if planes is None:
-                planes = self._read_planes(block, self.stats.index[start : start + len(block.kinds)])
-            action(block, planes, start)
+        map_threads(self.threads, lambda number: action(*self._open_block(number)), range(len(self._blocks)))
 
-        map_threads(self.threads, visit, range(len(self._blocks)))
+    def _open_block(self, number: int) -> tuple[_Block, Array, int]:
+        block, start = self._blocks[number], int(self._starts[number])
+        if block.planes is not None:
+            return block, block.planes, start
+        return block, self._read_planes(block, self.stats.index[start : start + len(block.kinds)]), start
 
     def _read_planes(self, block: _Block, indices: Indices) -> Array:
         planes = aligned_empty((len(block.weights), self._layout.words), np.uint64)
@@ -137,7 +153,8 @@ class PackedStore:
         return values
 
     def subset(self, positions: Indices) -> "PackedStore":
-        shares = np.array_split(positions, min(self.threads, len(positions) // _LEAST_SHARED + 1))
+        count = min(self.threads, len(positions) // _LEAST_SHARED + 1)
+        shares = np.array_split(positions, count * (len(positions) // (count * _MOST_MARKERS_PER_BLOCK) + 1))
         blocks = [self._gather(share) for share in shares]
         return PackedStore(self._calls, self._layout, blocks, self.stats.take(positions), self.threads)
 

@@ -12,13 +12,14 @@ from numba import types
 from numba.extending import intrinsic
 
 from bits_cli.arrays import Array
-from bits_cli.runtime.jit import kernel
+from bits_cli.runtime.jit import inlined, kernel
 from bits_cli.runtime.simd import INDEX, data_of, vector_at
 
 LANES = 8  # Real vectors multiplied in one pass: one cache line of doubles.
 TABLE_VALUES = 2048
 
 _ROW_TILE = 1024
+_WORD_TILE = 32
 
 
 @kernel
@@ -116,3 +117,37 @@ def expand_planes(planes: Array, weights: Array, starts: Array, stops: Array, sl
                 slot = np.uint64(slots[sample])
                 bit = (plane[slot >> np.uint64(6)] >> (slot & np.uint64(63))) & np.uint64(1)
                 values[sample] += weight * np.int32(bit)
+
+
+@inlined
+def _transpose_squares(bits: Array, words: int) -> None:
+    """Each column of `bits` is a 64 × 64 square. Swap ever smaller quarters across its diagonal."""
+    distance, mask = 32, np.uint64(0xFFFFFFFF)
+    while distance:
+        shift = np.uint64(distance)
+        for row in range(64):
+            if not row & distance:
+                upper, lower = bits[row], bits[row + distance]
+                for word in range(words):
+                    differing = ((upper[word] >> shift) ^ lower[word]) & mask
+                    upper[word] ^= differing << shift
+                    lower[word] ^= differing
+        distance >>= 1
+        mask ^= mask << np.uint64(distance)
+
+
+@kernel
+def add_planes(planes: Array, tables: Array, sums: Array) -> None:
+    """sums[slot] += the weights of the planes that have that bit. `tables` has one row for every 64 planes."""
+    bits = np.empty((64, _WORD_TILE), np.uint64)
+    for first in range(0, len(sums) // 64, _WORD_TILE):
+        words = min(_WORD_TILE, len(sums) // 64 - first)
+        for group in range(len(tables)):
+            for row in range(64):
+                is_there = 64 * group + row < len(planes)
+                for word in range(words):
+                    bits[row, word] = planes[64 * group + row, first + word] if is_there else 0
+            _transpose_squares(bits, words)
+            for word in range(words):
+                for bit in range(64):
+                    _add_by_nibble(sums, 64 * (first + word) + bit, tables, group, bits[bit, word])

@@ -38,6 +38,9 @@ class RealStore:
     def multiply(self, vectors: Floats, out: Floats) -> None:
         self.cross(vectors, out, np.arange(len(vectors)))
 
+    def add_up(self, weights: Floats) -> Floats:
+        return sum((weights[:, start:stop] @ block for block, start, stop in self._spans()), np.zeros(1))
+
     def cross(self, columns: Floats, out: Array, rows: Indices) -> None:
         def multiply_block(span: tuple[Any, int, int]) -> None:
             block, start, stop = span

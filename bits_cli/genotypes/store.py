@@ -101,6 +101,9 @@ class Store(Protocol):
     def multiply(self, vectors: Floats, out: Floats) -> None:
         """out[v] = Zᵀ vectors[v]."""
 
+    def add_up(self, weights: Floats) -> Floats:
+        """Z weights[v], in row v."""
+
     def cross(self, columns: Floats, out: Array, rows: Indices) -> None:
         """out[rows[c]] = Zᵀ columns[c], for columns that came from a store of this kind."""
 

@@ -13,7 +13,7 @@ from bits_cli.model.adjustment import Adjustment, adjust
 from bits_cli.readers.dataset import Genotypes
 from bits_cli.readers.marker_table import indices_of, rows_of
 
-NUMERIC, CATEGORICAL, MARKER = "numeric", "categorical", "marker"
+NUMERIC, CATEGORICAL, MARKER, COMPONENT = "numeric", "categorical", "marker", "component"
 
 
 @dataclass(frozen=True)

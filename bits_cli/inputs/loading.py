@@ -10,8 +10,9 @@ from bits_cli.errors import InputError, TraitError, counted
 from bits_cli.genotypes.store import QualityFilter
 from bits_cli.inputs import selection
 from bits_cli.inputs.covariates import CATEGORICAL, NUMERIC, Covariate, condition_covariates
+from bits_cli.inputs.relatedness import GivenKinship, join_kinship
 from bits_cli.journal import Journal
-from bits_cli.options import InputOptions, TableOptions
+from bits_cli.options import MARKERS, NONE, InputOptions, TableOptions
 from bits_cli.readers.dataset import Context, Genotypes
 from bits_cli.readers.formats import read_genotypes
 from bits_cli.runtime.resources import Resources
@@ -32,6 +33,14 @@ class Inputs:
     quality: QualityFilter
     dedup: bool
     fingerprints: list[Fingerprint]
+    genome: Indices  # The markers of K and of the PCs.
+    pcs: int
+    kinship: GivenKinship | str  # MARKERS or NONE, if not a file.
+
+    @property
+    def reads_genome_apart(self) -> bool:
+        is_needed = self.pcs > 0 or self.kinship == MARKERS
+        return is_needed and (self.dedup or len(self.genome) != len(self.selection))
 
     def analysed_rows(self, trait: str, journal: Journal) -> Indices:
         values = self.traits[trait]
@@ -57,16 +66,17 @@ def context_for(tables: TableOptions, resources: Resources, journal: Journal) ->
     return Context(resources, journal, MissingCodes(tables.missing))
 
 
-def load_inputs(options: InputOptions, resources: Resources, journal: Journal) -> Inputs:
+def load_inputs(options: InputOptions, resources: Resources, journal: Journal, kinship: str | None = None) -> Inputs:
     selection.quality_filter(options.filters)  # Refuse a bad flag before a long read.
     context = context_for(options.tables, resources, journal)
-    return assemble(read_genotypes(options.genotypes, context), options, context)
+    return assemble(read_genotypes(options.genotypes, context), options, context, kinship)
 
 
 def assemble(
     genotypes: Genotypes,
     options: InputOptions,
     context: Context,
+    kinship: str | None,
     traits: dict[str, Floats] | None = None,
     covariates: list[Covariate] | None = None,
 ) -> Inputs:
@@ -87,7 +97,10 @@ def assemble(
         journal.note(f"Covariate {covariate.name!r}: {covariate.kind}.")
     if filters.maf and genotypes.source.coding is None:
         raise InputError("--maf needs allele counts or dosages, and the matrix has values outside 0 to 2.")
-    chosen, dropped = selection.select_markers(genotypes.markers, filters, reader, journal)
+    chosen, dropped, genome = selection.select_markers(genotypes.markers, filters, reader, journal)
+    given = join_kinship(kinship, reader, context) if kinship is not None and kinship not in (MARKERS, NONE) else None
+    if given:
+        tests[f"not in {given.name}"] = given.row_of >= 0
     return Inputs(
         replace(genotypes, samples=reader.samples),
         traits or {},
@@ -98,6 +111,9 @@ def assemble(
         selection.quality_filter(filters),
         filters.dedup,
         genotypes.fingerprints + reader.fingerprints,
+        genome,
+        tables.pcs,
+        given or kinship or NONE,
     )
 
 

@@ -1,6 +1,7 @@
 """The flags that set a prior, and the file of prior weights."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -10,9 +11,10 @@ from bits_cli.inputs.expressions import Expression
 from bits_cli.journal import Journal
 from bits_cli.options import PriorOptions
 from bits_cli.readers.marker_table import indices_of
+from bits_cli.tables.files import Fingerprint
 from bits_cli.tables.numbers import MissingCodes, to_number
 from bits_cli.tables.parsing import parse_table
-from bits_cli.tables.sheets import Sheet
+from bits_cli.tables.sheets import Sheet, read_sheet
 from bits_cli.tables.table import MARKER_HEADERS, Key
 from bits_cli.tables.values import numeric_values
 
@@ -33,7 +35,16 @@ def w_expression(prior: PriorOptions, default: str) -> Expression:
     return Expression("--expected-hits: w =", f"{hits!r}/p", below=1)
 
 
-def read_log_weights(sheet: Sheet, markers: pa.Table, journal: Journal) -> dict[int, float]:
+def read_log_weights(
+    path: Path | None, markers: pa.Table, journal: Journal
+) -> tuple[dict[int, float] | None, list[Fingerprint]]:
+    if path is None:
+        return None, []
+    sheet = read_sheet(path)
+    return _log_weights(sheet, markers, journal), [sheet.fingerprint]
+
+
+def _log_weights(sheet: Sheet, markers: pa.Table, journal: Journal) -> dict[int, float]:
     known = indices_of(markers, [cell for row in sheet.rows for cell in row.cells[:2]])
     table = parse_table(sheet, Key(MARKER_HEADERS, known.keys()), "weight")
     named = [column for column in table.columns if column.name.lower() == "weight"]

@@ -26,9 +26,18 @@ _NAME = "the genotype array"
 
 
 def inputs_from_python(
-    genotypes: Any, y: Any, covariates: Any, filters: FilterOptions, resources: Resources, journal: Journal
+    genotypes: Any,
+    y: Any,
+    covariates: Any,
+    filters: FilterOptions,
+    pcs: int,
+    kinship: str | None,
+    resources: Resources,
+    journal: Journal,
 ) -> Inputs:
-    tables = TableOptions(pheno=_path(y), covar=_path(covariates))
+    if not isinstance(pcs, int | np.integer) or pcs < 0:
+        raise InputError(f"pcs={pcs!r} is not possible. Give a whole number, 0 or more.")
+    tables = TableOptions(pheno=_path(y), covar=_path(covariates), pcs=int(pcs))
     context = context_for(tables, resources, journal)
     read = _genotypes(genotypes, context)
     traits = None
@@ -36,7 +45,7 @@ def inputs_from_python(
         traits = {name: _numbers(name, values) for name, values in _columns(y, "PHENO", read.samples, context).items()}
     given = {} if covariates is None or tables.covar else _columns(covariates, "COVAR", read.samples, context)
     options = InputOptions(GenotypeOptions(), tables, filters)
-    return assemble(read, options, context, traits, [_covariate(*entry) for entry in given.items()])
+    return assemble(read, options, context, kinship, traits, [_covariate(*entry) for entry in given.items()])
 
 
 def _path(value: Any) -> Path | None:

@@ -48,7 +48,8 @@ def describe_drops(dropped: Counter[str]) -> str:
 
 def select_markers(
     markers: pa.Table, options: FilterOptions, reader: TableReader, journal: Journal
-) -> tuple[Indices, Counter[str]]:
+) -> tuple[Indices, Counter[str], Indices]:
+    """The markers to analyse, why the others are not, and those that stand for the genome in K and the PCs."""
     tests = {}
     if options.chr:
         tests["on other chromosomes (--chr)"] = _on_chromosomes(markers, options.chr, journal)
@@ -66,7 +67,12 @@ def select_markers(
     selection, dropped = apply_tests(len(markers), tests)
     if not len(selection):
         raise InputError(f"No marker is left ({describe_drops(dropped)}). Loosen the filters.")
-    return selection, dropped
+    if not options.chr and not options.extract:
+        return selection, dropped, selection
+    lasting = {
+        reason: passes for reason, passes in tests.items() if "--chr" not in reason and "--extract" not in reason
+    }
+    return selection, dropped, apply_tests(len(markers), lasting)[0]
 
 
 def _on_chromosomes(markers: pa.Table, wanted: tuple[str, ...], journal: Journal) -> Mask:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bits_cli.arrays import Array, Floats, Indices, Mask, slices
+from bits_cli.arrays import Array, Floats, Indices, Mask, row_blocks, slices
 from bits_cli.genotypes.combining import combine_rows, summands
 from bits_cli.genotypes.products import LANES
 from bits_cli.genotypes.store import Store
@@ -27,6 +27,14 @@ class Column:
 
 def project_out(basis: Floats, vectors: Floats) -> Floats:
     return vectors - (vectors @ basis.T) @ basis
+
+
+def project_both_sides(basis: Floats, matrix: Floats) -> None:
+    """In place, for a symmetric matrix."""
+    overlap = matrix @ basis.T
+    overlap -= basis.T @ (basis @ overlap) / 2
+    for rows in row_blocks(*matrix.shape):
+        matrix[rows] -= overlap[rows] @ basis + basis.T[rows] @ overlap.T
 
 
 def intercept_basis(n: int) -> Floats:
@@ -76,6 +84,10 @@ class Design:
         """out[v] = Xᵀ vectors[v]."""
         self.store.multiply(project_out(self.basis, vectors), out)
         out *= self.store.stats.scale
+
+    def dense(self, positions: Indices) -> Floats:
+        """A few rows of Xᵀ."""
+        return project_out(self.basis, self.store.columns(positions) * self.store.stats.scale[positions, None])
 
     def columns(self, positions: Indices) -> list[Column]:
         stats = self.store.stats
@@ -138,6 +150,13 @@ class _Cache:
             self.table = np.empty((rows, self.table.shape[1]), self.table.dtype)
             self.scales = np.empty(rows)
             self.in_basis = np.empty((rows, self.in_basis.shape[1]))
+
+    def shrink(self, bytes_per_marker: int) -> None:
+        rows = min(bytes_per_marker // self.table.itemsize, self.affordable)
+        self.affordable = rows if rows >= LANES else 0
+        if len(self.table) > self.affordable:
+            self.table = self.table[:0].copy()
+            self.grow(self.affordable)
 
     def mark_used(self, indices: list[int]) -> None:
         for index in indices:

@@ -10,11 +10,8 @@ import numpy as np
 
 from bits_cli.arrays import Array
 from bits_cli.errors import InputError
+from bits_cli.journal import Journal
 from bits_cli.results.outputs import Outputs, durable
-
-SUFFIX = ".checkpoint.npz"
-# A fixed name, so that the next run clears up after a SIGKILL.
-TEMPORARY_SUFFIX = ".checkpoint.tmp"
 
 _WORK_PER_WRITE = 20  # Writing takes at most about a twentieth of the time.
 
@@ -22,10 +19,14 @@ State = tuple[dict[str, Any], dict[str, Array]]
 
 
 class Checkpoint:
-    def __init__(self, outputs: Outputs, identity: dict[str, Any], interval: float) -> None:
+    def __init__(
+        self, outputs: Outputs, stem: str, identity: dict[str, Any], interval: float, journal: Journal
+    ) -> None:
         """`identity` is all that must be the same for a run to go on from this one's state."""
-        self.path = outputs.path(SUFFIX)
-        self._temporary = outputs.path(TEMPORARY_SUFFIX)
+        # The temporary file has a fixed name, so that the next run clears up after a SIGKILL.
+        self.suffixes = f"{stem}.npz", f"{stem}.tmp"
+        self.path, self._temporary = map(outputs.path, self.suffixes)
+        self._journal = journal
         self._identity = json.loads(json.dumps(identity))
         self._interval = interval
         self._due = time.monotonic() + interval
@@ -35,7 +36,7 @@ class Checkpoint:
         if started < self._due:
             return
         notes, arrays = state()
-        header = json.dumps({"identity": self._identity, "notes": notes}).encode()
+        header = json.dumps({"identity": self._identity, "notes": notes | {"log": self._journal.lines}}).encode()
         self.path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with durable(self._temporary, self.path) as file:
@@ -48,6 +49,7 @@ class Checkpoint:
 
     def load(self) -> State | None:
         if not self.path.exists():
+            self._journal.announce(f"--resume: there is no {self.path}, so the run starts from the beginning.")
             return None
         afresh = "Leave out --resume to start afresh."
         try:
@@ -60,4 +62,5 @@ class Checkpoint:
         changed = [name for name in self._identity | saved if self._identity.get(name) != saved.get(name)]
         if changed:
             raise InputError(f"--resume: changed since {self.path} was written: {', '.join(changed)}. {afresh}")
+        self._journal.lines[:0] = notes["log"]
         return notes, arrays

@@ -29,7 +29,7 @@ def describe(genotypes: Genotypes, stats: MarkerStats, trait: str) -> Described:
     frequency = coding.frequency(stats.mean) if coding else np.full(len(rows), np.nan)
     flip = (frequency > 0.5) & as_mask(pc.and_(rows["counted"].is_valid(), rows["other"].is_valid()))
     columns = {
-        "trait": [trait] * len(rows),
+        "trait": pa.repeat(pa.scalar(trait, pa.string()), len(rows)),
         "snp": rows["snp"],
         "marker_index": stats.index,
         "chrom": rows["chrom"],

@@ -14,7 +14,7 @@ from bits_cli.errors import InputError
 from bits_cli.runtime.locking import taking_turns
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_LONGEST_NAME = 255 - len(".predictions.parquet.12345678.tmp") - 1
+_LONGEST_NAME = 255 - len(".loci-checkpoint.npz.12345678.tmp") - 1
 
 Content = bytes | Iterable[bytes]
 

@@ -104,3 +104,24 @@ DETECTION = pa.schema(
         ("detected", _REAL),
     ]
 )
+LOCI = pa.schema(
+    [
+        *_MARKER,
+        *_ALLELES,
+        ("locus", _WHOLE),
+        ("probability", _REAL),
+        ("effect", _REAL),
+        ("se", _REAL),
+        ("p_value", _REAL),
+        ("neg_log10_p", _REAL),
+        ("variance_explained", _REAL),
+        ("set_size", _WHOLE),
+        ("set_start", _WHOLE),
+        ("set_end", _WHOLE),
+        ("n", _WHOLE),
+    ]
+)
+CREDIBLE = pa.schema([*_MARKER, *_ALLELES, ("locus", _WHOLE), ("pip", _REAL), ("r2", _REAL)])
+WEIGHTS = pa.schema(
+    [*_MARKER, *_ALLELES, ("mean", _REAL), ("weight", _REAL), ("error_unit", _REAL), ("errors", pa.list_(pa.int8()))]
+)

@@ -15,10 +15,10 @@ def snp_lines(screened: pa.Table) -> Iterator[str]:
 def tsv_lines(table: pa.Table) -> Iterator[str]:
     yield "\t".join(table.column_names) + "\n"
     for row in table.to_pylist():
-        yield "\t".join(map(_cell, row.values())) + "\n"
+        yield "\t".join(map(as_cell, row.values())) + "\n"
 
 
-def _cell(value: object) -> str:
+def as_cell(value: object) -> str:
     if value is None:
         return "NA"
     if isinstance(value, float):

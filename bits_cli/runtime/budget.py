@@ -4,6 +4,8 @@ from bits_cli.runtime.resources import MIB
 
 # Python with its libraries, and the compiler's peak on a first run.
 PROGRAM = 280 * MIB
+# SciPy, where a run needs it, with the buffers of its BLAS.
+SCIPY = 70 * MIB
 # Dask in one process, with a worker's share of the scheduler.
 DASK = 80 * MIB
 # A marker's ID, position and alleles, when they have not been read yet.

@@ -1,6 +1,7 @@
 """The threads that run the kernels. Kernels and BLAS release the GIL, so plain threads suffice."""
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -63,10 +64,11 @@ def share_range(threads: int, length: int, function: Callable[[int, int], Result
 
 
 @cache
-def _controller() -> ThreadpoolController:
+def _controller(has_scipy: bool) -> ThreadpoolController:
+    # SciPy brings a BLAS of its own, which an earlier controller has not seen.
     return ThreadpoolController()
 
 
 def blas_threads(threads: int) -> AbstractContextManager[Any]:
     """BLAS's threads spin while idle and starve ours, so it gets the cores only for large products."""
-    return _controller().limit(limits=threads, user_api="blas")
+    return _controller("scipy.linalg" in sys.modules).limit(limits=threads, user_api="blas")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bits_cli.arrays import Mask
+from bits_cli.arrays import Indices, Mask
 from bits_cli.errors import InputError, counted, some_of
 from bits_cli.journal import Journal
 from bits_cli.options import TableOptions
@@ -13,9 +13,9 @@ from bits_cli.tables.joined import JoinedTable
 from bits_cli.tables.joining import join
 from bits_cli.tables.numbers import MissingCodes
 from bits_cli.tables.parsing import parse_table
-from bits_cli.tables.samples import Samples, read_id_list
+from bits_cli.tables.samples import NO_FAMILY, Samples, read_id_list
 from bits_cli.tables.sheets import Sheet, read_sheet
-from bits_cli.tables.table import Table, same_name
+from bits_cli.tables.table import Column, Table, same_name
 
 
 class TableReader:
@@ -83,6 +83,15 @@ class TableReader:
         if table.ids is not None:  # Later tables are joined to these IDs.
             self.samples = Samples.named(table.name, table.ids, table.family_ids)
         return JoinedTable(table, np.arange(len(samples)), len(samples), self._missing, self._journal)
+
+    def rows_of(self, others: Samples) -> Indices:
+        """For each sample, its position among the others, or −1."""
+        if not self.samples.is_named:
+            raise InputError(f"{self.samples.source} has no sample IDs to look for in {others.source}. Pass --samples.")
+        positions = Column("row", [str(row) for row in range(len(others))])
+        fids = others.fids if set(others.fids) != {NO_FAMILY} else None
+        table = Table(others.source, list(range(1, len(others) + 1)), others.iids, fids, [positions])
+        return np.nan_to_num(self.join(table).column("row", False, others.source), nan=-1).astype(np.int64)
 
     def listed(self, path: Path) -> Mask:
         if not self.samples.is_named:

@@ -1,22 +1,24 @@
-"""`bits predict`: model-averaged predictions for new genotypes."""
+"""`bits predict`: predictions for new genotypes, from a refinement or from loci."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bits_cli.arrays import Indices, row_blocks
+from bits_cli.arrays import Floats, Indices
 from bits_cli.errors import InputError, counted, some_of
 from bits_cli.genotypes.store import Coding
 from bits_cli.inputs import selection
-from bits_cli.inputs.covariates import CATEGORICAL, MARKER, NUMERIC, Covariate
+from bits_cli.inputs.covariates import CATEGORICAL, COMPONENT, MARKER, NUMERIC, Covariate
 from bits_cli.inputs.loading import context_for, note_genotypes
-from bits_cli.inputs.matching import MarkerMatcher
+from bits_cli.inputs.matching import MarkerMatcher, Match
 from bits_cli.journal import Journal
-from bits_cli.model.adjustment import coordinates
-from bits_cli.options import FilterOptions, InputOptions
+from bits_cli.options import MARKERS, NONE, FilterOptions, InputOptions
 from bits_cli.readers.dataset import Context, Genotypes
 from bits_cli.readers.formats import read_genotypes
 from bits_cli.results import schemas
@@ -26,7 +28,13 @@ from bits_cli.results.parquet import provenance, provenance_of, read_result, sta
 from bits_cli.runtime import budget
 from bits_cli.runtime.resources import Resources
 from bits_cli.tables.reader import TableReader
+from bits_cli.workflows.loci.stored_model import StoredWeights, load_weights
 from bits_cli.workflows.refine.stored_model import StoredModel, load_model
+
+_REFINED, _LOCI, _WEIGHTS = ".refined.parquet", ".loci.parquet", ".weights.parquet"
+
+Model = StoredModel | StoredWeights
+Loader = Callable[[pa.Table, dict[str, Any]], Model]
 
 
 @dataclass(frozen=True)
@@ -41,11 +49,13 @@ def predict(
 ) -> Outcome:
     if not 0 < options.level < 1:
         raise InputError(f"--level {options.level:g} is not possible. Give a probability, such as 0.95.")
-    refined = read_result(options.model, ".refined.parquet", schemas.REFINED, "refine")
-    about = provenance_of(refined)
-    models = _chosen_models(refined, inputs.tables.pheno_name)
+    stored, load = _read_model(options.model, journal)
+    about = provenance_of(stored)
+    models = _chosen_models(stored, load, inputs.tables.pheno_name)
     if replace(inputs.filters, keep=None, remove=None) != FilterOptions():
         journal.warn("The model fixes the markers, so the marker filters are not used.")
+    if inputs.tables.pcs:
+        journal.warn("The model fixes the principal components, so --pcs is not used.")
     context = context_for(inputs.tables, resources, journal)
     genotypes = read_genotypes(inputs.genotypes, context)
     note_genotypes(genotypes, journal)
@@ -57,8 +67,8 @@ def predict(
     rows, _ = selection.apply_tests(len(genotypes.samples), selection.sample_tests(inputs.filters, reader))
     if not len(rows):
         raise InputError("--keep and --remove leave no sample to predict. Check their IDs.")
-    cells = len(rows) * max(len(model.markers) for model in models.values())
-    resources.require(budget.PROGRAM + genotypes.source.resident_bytes + refined.nbytes + 17 * cells, "Predicting")
+    working = max(model.memory(len(rows)) for model in models.values())
+    resources.require(budget.PROGRAM + genotypes.source.resident_bytes + stored.nbytes + working, "Predicting")
     tables = []
     for trait, model in models.items():
         mean, margin = _predict_trait(trait, model, covariates, rows, matcher, journal)
@@ -70,12 +80,44 @@ def predict(
     return Outcome({"predictions": stack(tables, schemas.PREDICTIONS, provenance(command, **details))})
 
 
-def _chosen_models(refined: pa.Table, names: tuple[str, ...]) -> dict[str, StoredModel]:
-    stored = {entry["trait"]: entry["model"] for entry in provenance_of(refined)["traits"]}
+def _read_model(name: str, journal: Journal) -> tuple[pa.Table, Loader]:
+    """`name` is a prefix, or the path of a `.refined.parquet` or `.loci.parquet`."""
+    suffix = next((suffix for suffix in (_REFINED, _LOCI, _WEIGHTS) if name.endswith(suffix)), None)
+    prefix = name.removesuffix(suffix or "")
+    if suffix is None:
+        has_refined, has_loci = (Path(prefix + suffix).exists() for suffix in (_REFINED, _LOCI))
+        if not has_refined and not has_loci:
+            raise InputError(
+                f"{prefix}{_REFINED} does not exist, nor does {prefix}{_LOCI}. "
+                "Give the --out prefix of a finished `bits refine` or `bits loci`."
+            )
+        if has_refined and has_loci:
+            journal.announce(f"Note: using the refinement under {prefix}. For the loci, pass --model {prefix}{_LOCI}.")
+        suffix = _REFINED if has_refined else _LOCI
+    if suffix == _REFINED:
+        return read_result(prefix, _REFINED, schemas.REFINED, "refine"), load_model
+    weights = read_result(prefix, _WEIGHTS, schemas.WEIGHTS, "loci")
+    about = provenance_of(weights)
+    if suffix == _LOCI and provenance_of(read_result(prefix, _LOCI, schemas.LOCI, "loci")) != about:
+        raise InputError(f"{prefix}{_LOCI} and {prefix}{_WEIGHTS} come from different runs. Run `bits loci` again.")
+    if about["kinship"] not in (MARKERS, NONE):
+        journal.warn(
+            f"The model's kinship came from the file {about['kinship']}, so it predicts the loci and covariates, "
+            "but not the polygenic part; the intervals allow for that. To predict it too, fit with --kinship markers."
+        )
+    return weights, load_weights
+
+
+def _chosen_models(table: pa.Table, load: Loader, names: tuple[str, ...]) -> dict[str, Model]:
+    stored = {entry["trait"]: entry["model"] for entry in provenance_of(table)["traits"]}
     wanted = [name for entry in names for name in ([entry] if entry in stored else entry.split(","))] or list(stored)
     if absent := [name for name in wanted if name not in stored]:
         raise InputError(f"--pheno-name: the model has no trait {some_of(absent)}. It has {some_of(stored)}.")
-    return {trait: load_model(refined.filter(pc.equal(refined["trait"], trait)), stored[trait]) for trait in wanted}
+    if any(entry["kind"] == COMPONENT for entry in stored[wanted[0]]["covariates"]):
+        raise InputError(
+            "A refinement with --pcs cannot predict, since it does not keep the components' loadings. Use bits loci."
+        )
+    return {trait: load(table.filter(pc.equal(table["trait"], trait)), stored[trait]) for trait in wanted}
 
 
 def _check_comparable(genotypes: Genotypes, coding: Coding | None, marker_count: int, journal: Journal) -> None:
@@ -94,11 +136,11 @@ def _check_comparable(genotypes: Genotypes, coding: Coding | None, marker_count:
 
 
 def _covariates(
-    models: list[StoredModel], inputs: InputOptions, reader: TableReader, matcher: MarkerMatcher, context: Context
+    models: list[Model], inputs: InputOptions, reader: TableReader, matcher: MarkerMatcher, context: Context
 ) -> list[Covariate]:
     """The model's covariates for the new samples. Those that no trait used need not be given."""
-    stored, count = models[0].covariates, len(reader.samples)
-    needed = {number for model in models for number in model.encoding.needed}
+    stored, count = models[0].covariates.entries, len(reader.samples)
+    needed = {number for model in models for number in model.covariates.encoding.needed}
     names = [entry["name"] for number, entry in enumerate(stored) if number in needed and entry["kind"] != MARKER]
     tables = inputs.tables
     path = tables.covar or tables.pheno
@@ -120,14 +162,19 @@ def _covariates(
 
 
 def _predict_trait(
-    trait: str, model: StoredModel, covariates: list[Covariate], rows: Indices, matcher: MarkerMatcher, journal: Journal
+    trait: str, model: Model, covariates: list[Covariate], rows: Indices, matcher: MarkerMatcher, journal: Journal
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's prediction and its standard deviation; NaN where the covariates do not allow one."""
     match = matcher.match(model.markers, f"the model of {trait!r}")
-    values = matcher.values(match, rows)
-    if gaps := np.count_nonzero(np.isnan(values)[match.indices >= 0]):
-        journal.warn(f"Trait {trait!r}: {counted(gaps, 'missing call')} took the marker's training mean.")
-    is_covered = model.encoding.covers(covariates, rows)
+    gaps = 0
+
+    def values(span: slice) -> Floats:
+        nonlocal gaps
+        found = matcher.values(Match(match.indices[span], match.is_swapped[span]), rows)
+        gaps += int(np.count_nonzero(np.isnan(found)[match.indices[span] >= 0]))
+        return found
+
+    is_covered = model.covariates.encoding.covers(covariates, rows)
     if not is_covered.all():
         message = (
             f"Trait {trait!r}: {np.count_nonzero(~is_covered):,} of {len(rows):,} samples lack a covariate, "
@@ -136,10 +183,7 @@ def _predict_trait(
         if not is_covered.any():
             raise InputError(f"{message} Check --covar.")
         journal.warn(f"{message} Their predictions are null.")
-    basis = coordinates(model.encoding.matrix(covariates, rows), model.covariate_means, model.transform)
-    mean, variance = np.empty(len(rows)), np.empty(len(rows))
-    for span in row_blocks(len(rows), len(values)):
-        x = np.nan_to_num((values[:, span] - model.mean[:, None]) * model.slope[:, None])
-        mean[span], variance[span] = model.predictor.predict(x, basis[:, span])
-    prediction = model.trait_baseline @ basis + model.unit * mean
-    return np.where(is_covered, prediction, np.nan), model.unit * np.sqrt(variance)
+    prediction, deviation = model.predict(values, model.covariates.design(covariates, rows))
+    if gaps:
+        journal.warn(f"Trait {trait!r}: {counted(gaps, 'missing call')} took the marker's training mean.")
+    return np.where(is_covered, prediction, np.nan), deviation

@@ -30,7 +30,7 @@ from bits_cli.runtime.processes import process_pool
 from bits_cli.runtime.resources import Resources
 from bits_cli.runtime.threads import blas_threads
 from bits_cli.simulation.designs import DESIGNS, draw, true_size
-from bits_cli.workflows.simulate import require_room_for_truth
+from bits_cli.workflows.simulate.data_sets import require_room_for_truth
 
 EFFECT_BINS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.5, 1, np.inf)
 

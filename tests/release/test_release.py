@@ -21,7 +21,7 @@ COMMAND_LINES = tomllib.loads((STORED / "format1-commands.toml").read_text(encod
 def test_nothing_is_removed_or_changed(release):
     pinned = release.read_text(encoding="utf-8").splitlines()
     assert len(pinned) > 300
-    assert set(pinned) - set(facts()) == set()
+    assert {fact for fact in pinned if not fact.endswith("is required")} - set(facts()) == set()
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)

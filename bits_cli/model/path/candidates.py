@@ -41,6 +41,15 @@ class Offer:
         return int(self.indices[np.argmax(self.gains >= self.gains.max() - TIE)])
 
 
+def log_weights_of(design: Design, log_weights: dict[int, float] | None) -> Floats:
+    """For every marker; −∞ for one that the covariates explain."""
+    offset = np.where(design.usable(), 0, -np.inf)
+    if log_weights:
+        found, positions = locate(np.array(list(log_weights)), design.store.stats.index)
+        offset[positions] += np.array(list(log_weights.values()))[found]
+    return offset
+
+
 class Candidates:
     def __init__(self, design: Design, posterior: Posterior, state: list[Floats], members: list[int]) -> None:
         """`state` is each marker's log weight (−∞ if barred), its a, and its d for each term."""
@@ -54,16 +63,7 @@ class Candidates:
         self._prepared: list[tuple[int, Floats]] = []
         self._terms = posterior.terms
         self._barred = [0.0 if term.penalty else design.collinear_norm for term in self._terms]
-
-    @staticmethod
-    def empty_model(design: Design, posterior: Posterior, with_y: Floats) -> "Candidates":
-        outside_covariates = design.usable()
-        offset = np.where(outside_covariates, 0, -np.inf)
-        if posterior.log_weights:
-            found, positions = locate(np.array(list(posterior.log_weights)), design.store.stats.index)
-            offset[positions] += np.array(list(posterior.log_weights.values()))[found]
-        d = [np.where(outside_covariates, design.norms, 1) + term.penalty for term in posterior.terms]
-        return Candidates(design, posterior, [offset, with_y.copy(), *d], [])
+        self._floors = [term.penalty or design.collinear_norm for term in self._terms]
 
     def advance(self, plan: list[Move]) -> Offer:
         """Make the first move. The others are guesses at what follows, worth preparing in the same pass."""
@@ -77,9 +77,8 @@ class Candidates:
         def update(start: int, stop: int) -> None:
             for low in range(start, stop, _STRETCH):
                 part = slice(low, min(low + _STRETCH, stop))
-                for number, term in enumerate(self._terms):
+                for number, floor in enumerate(self._floors):
                     loading = 0.0 if number else move.directions[0].loading
-                    floor = term.penalty or self._barred[number]
                     apply_step(etas[number, part], loading, floor, self._a[part], self._d[number][part])
                 self._bound(part, move.ranking_rss)
 
@@ -91,9 +90,14 @@ class Candidates:
         return self._best(rss)
 
     def _prepare(self, plan: list[Move]) -> None:
+        etas = self._etas[: len(plan) * len(self._terms)]
+        self._find_etas(plan, etas)
+        by_move = etas.reshape(len(plan), len(self._terms), len(self._a))
+        self._prepared = [(move.column.index, rows) for move, rows in zip(plan, by_move, strict=True)]
+
+    def _find_etas(self, plan: list[Move], etas: Floats) -> None:
         design = self.design
         directions = [direction for move in plan for direction in move.directions]
-        etas = self._etas[: len(directions)]
         members = self._members + [move.column.index for move in plan]
         worth_caching = len(members) <= design.break_even
         if worth_caching and design.fetch(members, [move.column for move in plan]):
@@ -103,27 +107,33 @@ class Candidates:
             design.combine(members, weights, etas)
         else:
             design.multiply(np.array([direction.vector for direction in directions]), etas)
-        by_move = etas.reshape(len(plan), len(self._terms), len(self._a))
-        self._prepared = [(move.column.index, rows) for move, rows in zip(plan, by_move, strict=True)]
+
+    def _d_of(self, number: int, part: slice | Indices) -> Floats:
+        return self._d[number][part]
 
     def _bound(self, part: slice, rss: float) -> None:
         a, offset, half_df = self._a[part], self._offset[part], self.posterior.df / 2
         for number, term in enumerate(self._terms):
             if number:  # A later term adds its determinant, and nothing for the fit.
                 offset, half_df = self._bounds[part].astype(np.float64), 0.0
-            d = self._d[number][part]
+            d = self._d_of(number, part)
             bound_gains(a, d, offset, term.power, self._barred[number], rss, half_df, self._bounds[part])
 
     def _exact(self, positions: Indices, rss: float) -> Floats:
-        d = [part[positions] for part in self._d]
+        d = [self._d_of(number, positions) for number in range(len(self._terms))]
         return self._offset[positions] + self.posterior.gains(self._a[positions], d, rss)
 
-    def _best(self, rss: float) -> Offer:
+    def _contenders(self, rss: float) -> Indices:
         top = np.argmax(self._bounds, keepdims=True) if len(self._bounds) else None
         if top is None or self._bounds[top[0]] == -np.inf:
-            return Offer(np.zeros(0, dtype=np.int64), np.zeros(0))
+            return np.zeros(0, dtype=np.int64)
         reached = float(min(self._exact(top, rss)[0], self._bounds[top[0]]))
-        positions = np.flatnonzero(self._bounds >= np.float32(reached - _BOUND_ERROR * (1 + abs(reached))))
+        return np.flatnonzero(self._bounds >= np.float32(reached - _BOUND_ERROR * (1 + abs(reached))))
+
+    def _best(self, rss: float) -> Offer:
+        positions = self._contenders(rss)
+        if not len(positions):
+            return Offer(positions, np.zeros(0))
         gains = self._exact(positions, rss)
         # Other blocks may raise the bar, so the tie goes to some marker that beats all before it.
         beats_earlier = gains > np.maximum.accumulate(np.append(-np.inf, gains[:-1]))
@@ -138,5 +148,11 @@ class Candidates:
         positions = np.flatnonzero(self._bounds >= np.partition(sample, -rank)[-rank])
         if len(positions) > count:
             positions = np.sort(positions[np.argpartition(self._bounds[positions], -count)[-count:]])
+        return self._among(positions)
+
+    def _among(self, positions: Indices) -> "Candidates":
+        return Candidates(*self._parts_for(positions))
+
+    def _parts_for(self, positions: Indices) -> tuple[Design, Posterior, list[Floats], list[int]]:
         state = [part[positions] for part in self.state]
-        return Candidates(self.design.subset(positions), self.posterior, state, list(self._members))
+        return self.design.subset(positions), self.posterior, state, list(self._members)

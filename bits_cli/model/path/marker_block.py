@@ -10,15 +10,16 @@ from typing import Protocol
 
 import numpy as np
 
-from bits_cli.arrays import Floats, Indices, locate, row_blocks, slices
-from bits_cli.genotypes.products import LANES
+from bits_cli.arrays import Floats, Indices, locate, row_blocks
+from bits_cli.genotypes.sample_products import scaled_products
 from bits_cli.genotypes.store import Allowance, MarkerStats, Store
 from bits_cli.model.design import Column, Design, intercept_basis, project_out
-from bits_cli.model.path.candidates import Candidates, Move, Offer
+from bits_cli.model.linkage import linked
+from bits_cli.model.path.candidates import Candidates, Move, Offer, log_weights_of
+from bits_cli.model.path.related import RelatedCandidates
+from bits_cli.model.polygenic.norms import MarkerSpectra, Norms
+from bits_cli.model.polygenic.spectrum import Spectrum, Whitening
 from bits_cli.model.priors import Posterior
-from bits_cli.runtime.threads import blas_threads
-
-GRAM_BLOCK = 2048  # Markers in each BLAS product for XXᵀ.
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,16 @@ class Markers(Protocol):
     def signatures(self) -> Scores: ...
     def discard(self, indices: Indices, reason: str) -> None: ...
     def adjust_for(self, basis: Floats, largest_product: float) -> None: ...
+    def relate(self, spectrum: Spectrum) -> None: ...
     def stats(self, indices: Indices) -> MarkerStats: ...
     def columns(self, indices: Indices) -> list[Column]: ...
-    def begin(self, posterior: Posterior, y: Floats, rss: float) -> Offer: ...
+    def begin(self, posterior: Posterior, y: Floats, rss: float, ratio: float) -> Offer: ...
     def advance(self, plan: list[Move]) -> Offer: ...
     def leaders(self) -> Candidates | None: ...
     def path_state(self) -> list[Floats]: ...
-    def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float) -> Offer: ...
+    def take_up(
+        self, posterior: Posterior, state: list[Floats], members: list[int], rss: float, ratio: float
+    ) -> Offer: ...
     def strongest(self, vector: Floats, count: int) -> Scores: ...
     def sample_gram(self) -> Floats: ...
     def correlated(self, columns: list[Column], min_r2: float) -> list[Scores]: ...
@@ -61,6 +65,7 @@ class Markers(Protocol):
 
 class MarkerBlock:
     design: Design
+    spectra: MarkerSpectra
     _candidates: Candidates
 
     def __init__(
@@ -94,6 +99,12 @@ class MarkerBlock:
         self.design = Design(self.store, basis, self._spare_bytes - self.store.resident_bytes, largest_product)
         self._last_product = None
 
+    def relate(self, spectrum: Spectrum) -> None:
+        """Allow a polygenic term. Products with P cannot come from the cache, so its room goes to the norms."""
+        room = max(self._spare_bytes - self.store.resident_bytes, 0) // 2
+        self.design.cache.shrink(room // max(len(self.design.norms), 1))
+        self.spectra = MarkerSpectra(self.design, spectrum, room)
+
     def subset(self, indices: Indices) -> "MarkerBlock":
         """Those of the markers that are here, as a small block of their own with the same covariates."""
         store = self.store.subset(np.sort(self._positions(indices)))
@@ -122,10 +133,13 @@ class MarkerBlock:
         """Free the last path's arrays before anything of their size is made."""
         self.__dict__.pop("_candidates", None)
 
-    def begin(self, posterior: Posterior, y: Floats, rss: float) -> Offer:
+    def begin(self, posterior: Posterior, y: Floats, rss: float, ratio: float) -> Offer:
+        """`y` is Py, and `ratio` is δ."""
         self.end_path()
-        self._candidates = Candidates.empty_model(self.design, posterior, self.product(y))
-        return self._candidates.offer(rss)
+        norms = np.where(self.design.usable(), self.design.norms, 1) * (ratio == 0)
+        d = [norms + term.penalty for term in posterior.terms]
+        state = [log_weights_of(self.design, posterior.log_weights), self.product(y).copy(), *d]
+        return self.take_up(posterior, state, [], rss, ratio)
 
     def advance(self, plan: list[Move]) -> Offer:
         return self._candidates.advance(plan)
@@ -140,10 +154,14 @@ class MarkerBlock:
     def path_state(self) -> list[Floats]:
         return self._candidates.state
 
-    def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float) -> Offer:
+    def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float, ratio: float) -> Offer:
         # Arrays that came over the network may be read-only.
-        writable = [np.require(part, requirements="W") for part in state]
-        self._candidates = Candidates(self.design, posterior, writable, list(members))
+        parts = self.design, posterior, [np.require(part, requirements="W") for part in state], list(members)
+        if ratio:
+            whitening = Whitening(self.spectra.spectrum, ratio)
+            self._candidates = RelatedCandidates(*parts, whitening, Norms(self.spectra, ratio))
+        else:
+            self._candidates = Candidates(*parts)
         return self._candidates.offer(rss)
 
     def strongest(self, vector: Floats, count: int) -> Scores:
@@ -156,30 +174,13 @@ class MarkerBlock:
 
     def sample_gram(self) -> Floats:
         """ZDZᵀ with D the squared scales: XXᵀ before the intercept and covariates are projected out."""
-        n, scale = self.store.sample_count, self.store.stats.scale
-        gram, product = np.zeros((n, n)), np.empty((n, n))
-        with blas_threads(self.store.threads):
-            for span in slices(len(scale), GRAM_BLOCK):
-                block = self.store.columns(np.arange(span.start, span.stop))
-                block *= scale[span, None]
-                gram += np.matmul(block.T, block, out=product)
-        return gram
+        scale = self.store.stats.scale
+        return scaled_products(self.store, np.arange(len(scale)), scale)
 
     def correlated(self, columns: list[Column], min_r2: float) -> list[Scores]:
-        """For each column, the markers in LD with it. LD takes no account of the covariates."""
         self.end_path()
-        store, n, found = self.store, self.store.sample_count, []
-        products = np.empty((LANES, len(store.stats.index)))
-        for span in slices(len(columns), LANES):
-            batch = columns[span]
-            store.cross(np.array([column.stored for column in batch]), products, np.arange(len(batch)))
-            for column, product in zip(batch, products, strict=False):
-                product -= column.stored.sum() * store.stats.centre
-                product *= store.stats.scale
-                r2 = np.square(product * (column.scale / (n - 1)))
-                positions = np.flatnonzero(r2 >= min_r2 - 1e-9)
-                found.append(Scores(store.stats.index[positions], np.minimum(r2[positions], 1)))
-        return found
+        index = self.store.stats.index
+        return [Scores(index[positions], r2) for positions, r2 in linked(self.store, columns, min_r2)]
 
 
 def standardised_columns(markers: Markers, indices: Indices, basis: Floats) -> Floats:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from bits_cli.arrays import Floats, Indices, row_blocks
-from bits_cli.model.design import project_out
-from bits_cli.model.path.marker_block import GRAM_BLOCK, Scores
+from bits_cli.genotypes.sample_products import GRAM_BLOCK
+from bits_cli.model.design import project_both_sides, project_out
+from bits_cli.model.path.marker_block import Scores
 from bits_cli.model.path.stopping import RULES
 from bits_cli.model.path.walk import NO_MARKERS_LEFT, SIZE_CAP, Path, Problem, apply_rule, stop_reason
 from bits_cli.model.priors import TIE
@@ -48,10 +49,7 @@ def _holp_vector(problem: Problem) -> Floats:
     from scipy import linalg
 
     gram, basis = problem.markers.sample_gram(), problem.basis
-    overlap = gram @ basis.T
-    overlap -= basis.T @ (basis @ overlap) / 2
-    for rows in row_blocks(*gram.shape):
-        gram[rows] -= overlap[rows] @ basis + basis.T[rows] @ overlap.T
+    project_both_sides(basis, gram)
     level = np.trace(gram) / problem.n
     # y is orthogonal to the basis, so filling in that null space leaves the answer as it is.
     for rows in row_blocks(*gram.shape):

@@ -1,7 +1,7 @@
 """The path loop: add the most probable marker, until the rule has seen enough."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from bits_cli.model.path.fit import FitState, GrowingFit
 from bits_cli.model.path.least_squares import OrderedLeastSquares
 from bits_cli.model.path.marker_block import Markers, standardised_columns
 from bits_cli.model.path.stopping import EXACT_FIT, RULES, Evidence
+from bits_cli.model.polygenic.spectrum import Whitening
 from bits_cli.model.priors import Posterior
 
 SIZE_CAP = "size cap"
@@ -27,6 +28,7 @@ class Problem:
     basis: Floats  # Orthonormal rows that span the intercept and the covariates.
     y: Floats  # With the basis projected out.
     p: int
+    whitening: Whitening = field(default_factory=Whitening)
 
     @property
     def n(self) -> int:
@@ -37,7 +39,8 @@ class Problem:
         return self.n - len(self.basis)
 
     def least_squares(self, indices: Indices) -> OrderedLeastSquares:
-        return OrderedLeastSquares(standardised_columns(self.markers, indices, self.basis), self.y)
+        columns = standardised_columns(self.markers, indices, self.basis)
+        return OrderedLeastSquares(self.whitening.apply(columns), self.whitening.apply(self.y))
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,8 @@ class Walk:
         self._is_least_squares = posterior.terms[0].penalty == 0
         if self._is_least_squares and self.limit >= problem.df:
             self.limit, self._is_limited_by = problem.df - 1, NO_FREEDOM_LEFT
-        self._fits = [GrowingFit(problem.y, term.penalty, self.limit) for term in posterior.terms]
+        self._y = problem.whitening.apply(problem.y)
+        self._fits = [GrowingFit(self._y, term.penalty, self.limit) for term in posterior.terms]
         self._states = [fit.empty for fit in self._fits]
         self._total = self._states[0].rss
         self._depth = 2
@@ -89,7 +93,7 @@ class Walk:
 
     def run(self, on_step: Callable[["Walk"], None] | None = None, saved: dict[str, Array] | None = None) -> Path:
         markers, rule = self._problem.markers, RULES[self._rule]
-        offer = self._take_up(saved) if saved else markers.begin(self._posterior, self._problem.y, self._rss())
+        offer = self._take_up(saved) if saved else self._begin()
         plan: list[tuple[Move, list[FitState]]] = []
         while len(self.indices) < self.limit:
             winner = offer.winner()
@@ -112,6 +116,10 @@ class Walk:
                 on_step(self)
         return self._finish(self._is_limited_by)
 
+    def _begin(self) -> Offer:
+        whitening = self._problem.whitening
+        return self._problem.markers.begin(self._posterior, whitening.transposed(self._y), self._rss(), whitening.ratio)
+
     def _rss(self, states: list[FitState] | None = None) -> float:
         return self._posterior.ranking_rss((states or self._states)[0].rss, self._total)
 
@@ -119,7 +127,7 @@ class Walk:
         return self._is_least_squares and states[0].rss <= EXACT_FIT * self._total
 
     def _move(self, states: list[FitState], column: Column) -> tuple[Move, list[FitState]]:
-        x = column.standardised(self._problem.basis)
+        x = self._problem.whitening.apply(column.standardised(self._problem.basis))
         extended = [fit.extend(state, x) for fit, state in zip(self._fits, states, strict=True)]
         after = [state for state, _ in extended]
         return Move(column, [direction for _, direction in extended], self._rss(after)), after
@@ -176,4 +184,5 @@ class Walk:
 
         self.indices, self._log_posteriors, self._explained = (array.tolist() for array in group("walk"))
         self._states = [fit.restore(group(f"fit{number}")) for number, fit in enumerate(self._fits)]
-        return self._problem.markers.take_up(self._posterior, group("markers"), self.indices, self._rss())
+        markers, ratio = self._problem.markers, self._problem.whitening.ratio
+        return markers.take_up(self._posterior, group("markers"), self.indices, self._rss(), ratio)

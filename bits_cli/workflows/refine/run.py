@@ -33,6 +33,10 @@ from bits_cli.workflows.refine.stored_model import describe_model, predictor_col
 
 _LISTED_MODELS = 10_000
 SEARCH_MEMORY = 150 * MIB
+CAVEAT = (
+    "Note: these probabilities hold only among the screened markers, and for unrelated samples. "
+    "To choose loci to follow up, use bits loci."
+)
 
 
 class RefinementPrior:
@@ -82,6 +86,7 @@ def among(problem: Problem, indices: Indices) -> Problem:
 def run_refinement(
     inputs: Inputs, options: RefineOptions, command: str, resources: Resources, journal: Journal
 ) -> Outcome:
+    journal.announce(CAVEAT)
     screens = None
     if options.screen is not None:
         screens = _read_screen(options.screen, inputs, journal)
@@ -133,6 +138,10 @@ def _read_screen(prefix: str, inputs: Inputs, journal: Journal) -> dict[str, _Sc
         raise InputError(f"--from {prefix} screened {screened}, not {some_of(inputs.traits)}. Pass the same --pheno.")
     if absent := [trait for trait in inputs.traits if trait not in screens]:
         journal.warn(f"Not in the screen {prefix}, so not refined: {some_of(absent)}.")
+    if about.get("kinship", "none") != "none":
+        journal.warn(f"The screen {prefix} had a kinship term, and a refinement has none. See bits loci.")
+    if about.get("pcs", 0) != inputs.pcs:
+        journal.warn(f"The screen {prefix} had --pcs {about.get('pcs', 0)}, and this run has {inputs.pcs}.")
     if about["covariates"] != [covariate.name for covariate in inputs.covariates]:
         journal.warn(f"The screen {prefix} had other covariates: {some_of(about['covariates']) or 'none'}.")
     return screens
@@ -187,7 +196,7 @@ def _refine_trait(
     )
     summary = {"trait": trait, "n": problem.n, "p": problem.p, "df": problem.df, "top_models": len(models.score)}
     summary |= {"lambda": posterior.effects.penalty, "w": getattr(posterior.model, "w", None)}
-    summary["model"] = describe_model(predictor, cohort, inputs.covariates, inputs.traits[trait], unit)
+    summary["model"] = describe_model(predictor, cohort, inputs.traits[trait], unit)
     return refined, _model_table(inputs, trait, result), summary
 
 

@@ -1,14 +1,15 @@
 """A refinement's predictor, to and from `OUT.refined.parquet`."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from bits_cli.arrays import Floats, Mask
+from bits_cli.arrays import Floats, Mask, row_blocks
 from bits_cli.cohorts.cohort import Cohort
-from bits_cli.inputs.covariates import Covariate, Encoding, Term
+from bits_cli.inputs.stored_covariates import StoredCovariates, describe_covariates
 from bits_cli.model.search.predictor import Predictor
 from bits_cli.results import schemas
 from bits_cli.results.marker_rows import Described
@@ -20,12 +21,22 @@ class StoredModel:
     mean: Floats
     slope: Floats
     predictor: Predictor
-    covariates: list[dict[str, Any]]
-    encoding: Encoding
-    covariate_means: Floats
+    covariates: StoredCovariates
     transform: Floats
     trait_baseline: Floats
     unit: float
+
+    def predict(self, values: Callable[[slice], Floats], design: Floats) -> tuple[Floats, Floats]:
+        """Each sample's prediction and its standard deviation. `values` gives rows of the model's markers."""
+        basis, markers = self.transform @ design, values(slice(None))
+        mean, variance = np.empty((2, design.shape[1]))
+        for span in row_blocks(len(mean), len(markers)):
+            x = np.nan_to_num((markers[:, span] - self.mean[:, None]) * self.slope[:, None])
+            mean[span], variance[span] = self.predictor.predict(x, basis[:, span])
+        return self.trait_baseline @ basis + self.unit * mean, self.unit * np.sqrt(variance)
+
+    def memory(self, samples: int) -> int:
+        return 17 * samples * len(self.markers)
 
 
 def predictor_column(predictor: Predictor, is_used: Mask, described: Described) -> pa.Array:
@@ -45,18 +56,13 @@ def predictor_column(predictor: Predictor, is_used: Mask, described: Described) 
     return pa.array(entries, schemas.PREDICTOR)
 
 
-def describe_model(
-    predictor: Predictor, cohort: Cohort, covariates: list[Covariate], trait: Floats, unit: float
-) -> dict[str, Any]:
+def describe_model(predictor: Predictor, cohort: Cohort, trait: Floats, unit: float) -> dict[str, Any]:
     """The parts that belong to no marker, for the file's metadata."""
     return {
         "core": predictor.core.tolist(),
         "noise": predictor.noise,
         "unit": unit,
-        "covariates": [{"name": entry.name, "kind": entry.kind, "alleles": entry.alleles} for entry in covariates],
-        "terms": [asdict(term) for term in cohort.encoding.terms],
-        "levels": cohort.encoding.levels,
-        "covariate_means": cohort.adjustment.means.tolist(),
+        **describe_covariates(cohort.covariates, cohort.encoding, cohort.adjustment.means),
         "transform": cohort.adjustment.transform.tolist(),
         "trait_baseline": (cohort.adjustment.basis @ trait[cohort.rows]).tolist(),
     }
@@ -83,15 +89,12 @@ def load_model(refined: pa.Table, about: dict[str, Any]) -> StoredModel:
         np.array(about["core"], dtype=np.int64),
         about["noise"],
     )
-    levels = {int(number): seen for number, seen in about["levels"].items()}
     return StoredModel(
         used.drop_columns("predictor").to_pylist(),
         entries.field("mean").to_numpy(),
         entries.field("slope").to_numpy(),
         predictor,
-        about["covariates"],
-        Encoding([Term(**term) for term in about["terms"]], levels),
-        np.array(about["covariate_means"]),
+        StoredCovariates.load(about),
         np.array(about["transform"]),
         np.array(about["trait_baseline"]),
         about["unit"],

@@ -6,10 +6,11 @@ from bits_cli.cohorts.hosts import Demand
 from bits_cli.errors import InputError
 from bits_cli.inputs.expressions import Expression
 from bits_cli.inputs.prior_options import lambda_expressions, w_expression
+from bits_cli.inputs.relatedness import with_default_kinship
 from bits_cli.model.path.ranking import holp_memory
 from bits_cli.model.path.stopping import RULES
 from bits_cli.model.priors import Bernoulli, BetaBinomial, Determinantal, ModelPrior, Posterior, Ridge, Zellner
-from bits_cli.options import DEFAULT_LAMBDAS, ScreenOptions
+from bits_cli.options import DEFAULT_LAMBDAS, NONE, ScreenOptions
 from bits_cli.runtime import budget
 
 METHODS = ("bits", "fr", "sis", "holp")
@@ -46,6 +47,7 @@ class Method:
         if options.proxies is not None and not 0 < options.proxies <= 1:
             raise InputError(f"--proxies {options.proxies:g} is not possible. Give an r² above 0 and at most 1.")
         self._prior_name, self._prior_parameters = _parse_model_prior(options.model_prior)
+        self.model = with_default_kinship(options.model, NONE)
         self._refuse_contradictions()
         self.lambdas = lambda_expressions(options.prior, DEFAULT_LAMBDAS)
         self._w = w_expression(options.prior, "0.1")
@@ -64,8 +66,10 @@ class Method:
             f"--stop {self.stop}": self.stop in ("pp", "largest-drop"),
         }
         flags = list(given)
+        given["--kinship"] = self.model.kinship != NONE
         conflicts = [
             (f"--method {self.name}", self.name in RANKERS, flags, "has no posterior"),
+            (f"--method {self.name}", self.name in RANKERS, ["--kinship"], "has no model of the errors"),
             ("--method fr", self.name == "fr", flags[:4], "follows least squares alone"),
             ("--g", given["--g"], ["--lambda"], "replaces the prior that λ belongs to"),
             (model_prior, given[model_prior], flags[3:6], "has no inclusion probability w"),
@@ -99,7 +103,7 @@ class Method:
 
     def demand(self, n: int, p: int) -> Demand:
         length = RULES[self.stop].horizon(self.cap(n, p), n)
-        fits = 1 + (self._prior_name == "dpp") + (self.stop == "ebic")
+        fits = 1 + (self._prior_name == "dpp") + (self.stop == "ebic") * (1 + (self.model.kinship != NONE))
         size = fits * budget.fit_memory(n, length)
         if self.name == "holp":
             purpose = f"--method holp, with its {n:,} × {n:,} matrix,"

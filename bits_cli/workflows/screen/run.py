@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from bits_cli.cohorts.cohort import Cohort
-from bits_cli.cohorts.hosts import Host, ThisProcess
+from bits_cli.cohorts.hosts import Host, ThisProcess, with_structure
 from bits_cli.cohorts.trait_queue import TraitQueue
 from bits_cli.errors import counted
 from bits_cli.inputs.loading import Inputs
@@ -21,12 +21,12 @@ from bits_cli.results.checkpoint import Checkpoint
 from bits_cli.results.marker_rows import chromosome_lengths
 from bits_cli.results.outcome import Outcome
 from bits_cli.results.parquet import provenance, stack
+from bits_cli.results.progress import TraitResult
 from bits_cli.runtime.resources import Resources
 from bits_cli.runtime.threads import blas_threads
-from bits_cli.tables.sheets import read_sheet
 from bits_cli.workflows.screen import rows
 from bits_cli.workflows.screen.method import Method, PathSpec
-from bits_cli.workflows.screen.progress import Progress, TraitResult
+from bits_cli.workflows.screen.progress import Progress
 
 _SCHEMAS = {"screened": schemas.SCREENED, "trace": schemas.TRACE, "proxies": schemas.PROXIES}
 
@@ -34,24 +34,15 @@ _SCHEMAS = {"screened": schemas.SCREENED, "trace": schemas.TRACE, "proxies": sch
 class Screen:
     def __init__(self, inputs: Inputs, method: Method, resources: Resources, journal: Journal) -> None:
         self._inputs, self._method, self._resources, self._journal = inputs, method, resources, journal
-        self.fingerprints = list(inputs.fingerprints)
-        self._log_weights = None
-        if method.options.prior_weights:
-            sheet = read_sheet(method.options.prior_weights)
-            self._log_weights = read_log_weights(sheet, inputs.genotypes.markers, journal)
-            self.fingerprints.append(sheet.fingerprint)
+        self._log_weights, files = read_log_weights(method.options.prior_weights, inputs.genotypes.markers, journal)
+        self.fingerprints = inputs.fingerprints + files
         self._progress = Progress()
         self._checkpoint: Checkpoint | None = None
 
     def keep_checkpoint(self, checkpoint: Checkpoint, resume: bool) -> None:
         self._checkpoint = checkpoint
-        if not resume:
+        if not resume or not (state := checkpoint.load()):
             return
-        state = checkpoint.load()
-        if state is None:
-            self._journal.announce(f"--resume: there is no {checkpoint.path}, so the run starts from the beginning.")
-            return
-        self._journal.lines[:0] = state[0]["log"]
         self._progress = progress = Progress.restore(state)
         steps = len(progress.saved_walk.get("walk.0", ()))
         self._journal.announce(
@@ -77,7 +68,9 @@ class Screen:
         if cluster.is_requested:
             from bits_cli.cluster.connect import open_cluster
 
-            return open_cluster(cluster, inputs, demand, self._resources, self._journal)
+            return open_cluster(
+                cluster, inputs, with_structure(demand, inputs, largest), self._resources, self._journal
+            )
         return nullcontext(ThisProcess(inputs, queue.sizes, demand, self._resources, self._journal))
 
     def _screen_and_save(self, cohort: Cohort, trait: str) -> None:
@@ -87,6 +80,11 @@ class Screen:
     def _screen_trait(self, cohort: Cohort, trait: str) -> TraitResult:
         genotypes, method, progress = self._inputs.genotypes, self._method, self._progress
         problem, unit = cohort.problem(self._inputs.traits[trait])
+        common: dict[str, object] = {"trait": trait, "n": problem.n, "p": problem.p, "df": problem.df}
+        if cohort.kinship:
+            problem, common["h"] = cohort.with_kinship(problem, method.model.polygenic)
+            source = "REML" if method.model.polygenic is None else "--polygenic"
+            self._journal.note(f"Trait {trait!r}: the polygenic share is h = {common['h']:.4f} (from {source}).")
         specs = method.paths(problem.n, problem.p, problem.df, self._log_weights)
         progress.begin(trait)
         self._journal.announce(f"Screening {trait!r}: n = {problem.n:,}, p = {problem.p:,}.")
@@ -99,7 +97,6 @@ class Screen:
         result = {"screened": screened, "trace": pa.concat_tables(traces)}
         if method.options.proxies is not None:
             result["proxies"] = rows.proxy_table(genotypes, cohort.markers, screened, method.options.proxies)
-        common = {"trait": trait, "n": problem.n, "p": problem.p, "df": problem.df}
         return TraitResult(
             result,
             [common | spec.describe() | {"size": len(path.kept), "stop_reason": path.reason} for spec, path in paths],
@@ -120,7 +117,7 @@ class Screen:
 
     def _save(self, walk: Walk | None = None) -> None:
         if self._checkpoint:
-            self._checkpoint.save_if_due(lambda: self._progress.save(walk, self._journal.lines))
+            self._checkpoint.save_if_due(lambda: self._progress.save(walk))
 
     def _report(self, trait: str, spec: PathSpec, path: Path) -> None:
         penalty = spec.describe()["lambda"]
@@ -144,7 +141,9 @@ class Screen:
             stop=self._method.stop,
             model_prior=options.model_prior,
             covariates=[covariate.name for covariate in self._inputs.covariates],
-            paths=[path for result in results for path in result.paths],
+            pcs=self._inputs.pcs,
+            kinship=self._method.model.kinship,
+            paths=[path for result in results for path in result.about],
             failed_traits=failures,
             chromosomes=chromosome_lengths(self._inputs.genotypes.markers),
         )

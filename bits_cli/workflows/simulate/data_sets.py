@@ -1,4 +1,4 @@
-"""`bits simulate`: a data set with known truth, as files that `bits screen` reads."""
+"""`bits simulate --design`: a data set with known truth, as files that `bits screen` reads."""
 
 import io
 from collections.abc import Iterable, Iterator

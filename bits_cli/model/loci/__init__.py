@@ -1,0 +1,1 @@
+"""Loci: where the causal markers are, and how sure that is."""

@@ -1,0 +1,1 @@
+"""The polygenic term, and principal components."""

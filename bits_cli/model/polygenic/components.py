@@ -1,0 +1,116 @@
+"""Principal components of the markers, weighted as PLINK 2 weights them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bits_cli.arrays import Floats, Indices, Mask, row_blocks
+from bits_cli.genotypes.products import LANES
+from bits_cli.genotypes.sources import Source
+from bits_cli.genotypes.store import Store
+from bits_cli.model.design import intercept_basis, project_out
+from bits_cli.runtime.threads import blas_threads
+
+_DIRECT_SAMPLES, _DIRECT_WORK = 3000, 1e11  # Up to these n and n²p, the n × n matrix is formed.
+_MOST_PASSES = 48
+_TOLERANCE = 1e-6  # Of a residual, relative to its eigenvalue.
+
+
+@dataclass(frozen=True)
+class Components:
+    scores: Floats  # Orthonormal rows.
+    index: Indices  # A new sample's scores are loadings @ (its values of these markers − mean).
+    mean: Floats
+    loadings: Floats
+    error: float  # The largest relative residual, if the iteration did not converge; else 0.
+
+
+def components_memory(n: int, p: int, count: int) -> int:
+    direct = 8 * (4 * n * n + 2**22) if _is_small(n, p) else 0
+    width = _width(count)
+    return max(direct, 16 * n * width * (_MOST_PASSES + 2)) + 16 * p * width
+
+
+def _is_small(n: int, p: int) -> bool:
+    return n <= _DIRECT_SAMPLES and n * n * p <= _DIRECT_WORK
+
+
+def _width(count: int) -> int:
+    return LANES * min(-(-count // LANES), 1 + count // (2 * LANES))
+
+
+def principal_components(
+    source: Source, rows: Indices, store: Store, is_used: Mask, count: int, progress: Callable[[int], None]
+) -> Components:
+    """At most `count`: there may be fewer directions in which the samples differ."""
+    stats, n = store.stats, store.sample_count
+    per_value = np.abs(stats.slope)
+    if source.coding:
+        frequency = source.coding.frequency(stats.mean)
+        per_value = 1 / np.sqrt(2 * np.maximum(frequency * (1 - frequency), 1e-12))
+    per_value = per_value * is_used
+    squares = np.square(per_value * stats.scale / stats.slope)
+
+    def with_markers(vectors: Floats) -> Floats:
+        products = np.empty((len(vectors), len(squares)))
+        store.multiply(vectors, products)
+        return products
+
+    def multiply(vectors: Floats) -> Floats:
+        return project_out(intercept_basis(n), store.add_up(with_markers(vectors) * squares))
+
+    if _is_small(n, len(squares)):
+        values, scores = _directly(source, rows, store, per_value, count)
+        error = 0.0
+    else:
+        values, scores, error = _by_lanczos(multiply, n, count, progress)
+    scores = project_out(intercept_basis(n), scores[values > 1e-9 * values[0]])
+    scores *= np.sign(scores[np.arange(len(scores)), np.abs(scores).argmax(axis=1)])[:, None]
+    products = with_markers(scores)
+    loadings = products * (squares * stats.slope / stats.scale) / (np.square(products) @ squares)[:, None]
+    return Components(scores, stats.index[is_used], stats.mean[is_used], loadings[:, is_used], error)
+
+
+def _directly(source: Source, rows: Indices, store: Store, per_value: Floats, count: int) -> tuple[Floats, Floats]:
+    """Each pair of samples is compared on the markers that both have, as by `plink2 --pca`."""
+    from scipy import linalg
+
+    n, stats, used = len(rows), store.stats, np.flatnonzero(per_value)
+    gram, pairs = np.zeros((n, n)), np.zeros((n, n))
+    with blas_threads(store.threads):
+        for span in row_blocks(len(used), source.sample_count):
+            own = used[span]
+            values = (source.values(stats.index[own])[:, rows] - stats.mean[own, None]) * per_value[own, None]
+            is_called = ~np.isnan(values)
+            values[~is_called] = 0
+            gram += values.T @ values
+            with_gaps = is_called[~is_called.all(axis=1)].astype(np.float32)
+            pairs += len(own) - len(with_gaps)
+            if len(with_gaps):
+                pairs += with_gaps.T @ with_gaps
+        gram /= np.maximum(pairs, 1, out=pairs)
+        values, vectors = linalg.eigh(gram.T, overwrite_a=True, subset_by_index=(max(n - count, 0), n - 1))
+    return values[::-1], vectors.T[::-1]
+
+
+def _by_lanczos(
+    multiply: Callable[[Floats], Floats], n: int, count: int, progress: Callable[[int], None]
+) -> tuple[Floats, Floats, float]:
+    """Block Lanczos. SciPy's solver takes one vector at a time, and a pass over the markers takes eight."""
+    width = _width(count)
+    vectors, images = np.empty((2, min(width * _MOST_PASSES, n), n))
+    block, size = project_out(intercept_basis(n), np.random.default_rng(0).normal(size=(width, n))), 0
+    while True:
+        for _ in range(2):
+            block = np.linalg.qr(project_out(intercept_basis(n), project_out(vectors[:size], block)).T)[0].T
+        vectors[size : size + width], images[size : size + width] = block, (block := multiply(block))
+        size += width
+        progress(size // width)
+        values, mixtures = np.linalg.eigh(vectors[:size] @ images[:size].T)
+        values, mixtures = values[::-1][:count], mixtures.T[::-1][:count]
+        scores = mixtures @ vectors[:size]
+        residuals = np.linalg.norm(mixtures @ images[:size] - values[:, None] * scores, axis=1)
+        error = float(np.max(residuals / np.maximum(values, 1e-6 * values[0])))
+        if (size >= count and error < _TOLERANCE) or size + width >= len(vectors):
+            return values, scores, error if error >= _TOLERANCE else 0.0

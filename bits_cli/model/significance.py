@@ -1,0 +1,19 @@
+"""p-values as logarithms, which stay finite however strong the evidence."""
+
+import numpy as np
+
+from bits_cli.arrays import Floats
+
+
+def log_p_of_t(t: Floats, df: float) -> Floats:
+    """Two-sided."""
+    from scipy import special
+
+    p = 2 * special.stdtr(df, -np.abs(t))
+    log_p = np.log(np.maximum(p, 1e-300))
+    if (is_tiny := p < 1e-290).any():
+        # The tail is I_x(df/2, 1/2). So far out, its series is geometric to many digits.
+        half, x = df / 2, df / (df + np.minimum(np.square(t[is_tiny]), 1e300))
+        series = -np.log1p(-x * (half + 0.5) / (half + 1))
+        log_p[is_tiny] = half * np.log(x) + np.log1p(-x) / 2 - np.log(half) - special.betaln(half, 0.5) + series
+    return np.minimum(log_p, 0)

@@ -1,0 +1,108 @@
+"""The methods that `bits cv` compares, each of which chooses markers."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bits_cli.arrays import Indices
+from bits_cli.cohorts.cohort import Cohort
+from bits_cli.cohorts.hosts import Demand
+from bits_cli.errors import InputError
+from bits_cli.inputs.loading import Inputs
+from bits_cli.inputs.relatedness import with_default_kinship
+from bits_cli.journal import Journal
+from bits_cli.model.path.ranking import holp_memory, rank, ranked_path
+from bits_cli.model.path.walk import SIZE_CAP, Path, Problem, Walk
+from bits_cli.options import MARKERS, NONE, LociOptions, ModelOptions, ScreenOptions
+from bits_cli.runtime import budget
+from bits_cli.runtime.threads import blas_threads
+from bits_cli.workflows.loci.method import LociMethod
+from bits_cli.workflows.refine.run import SEARCH_MEMORY
+from bits_cli.workflows.screen.method import Method
+from bits_cli.workflows.screen.rows import union
+
+SCREENS, MIXED = ("bits", "holp", "fr"), ("loci", "gblup")
+LEAST_SQUARES, RIDGE, AVERAGED = "least-squares", "ridge", "model-averaged"
+
+
+@dataclass(frozen=True)
+class Selection:
+    problem: Problem  # With the polygenic term that goes with these markers.
+    indices: Indices
+    penalty: float  # Of the ridge estimates.
+    estimators: tuple[str, ...]
+    paths: list[Indices]
+
+
+class Methods:
+    def __init__(self, options: ScreenOptions, names: tuple[str, ...]) -> None:
+        self._relates_screens = options.model.kinship not in (None, NONE)
+        self.names = names or tuple(name for name in SCREENS if name != "holp" or not self._relates_screens)
+        for name in self.names:
+            if name not in SCREENS + MIXED:
+                raise InputError(f"--methods: {name!r} is not known. Choose from {', '.join(SCREENS + MIXED)}.")
+        self.model = with_default_kinship(options.model, MARKERS if set(MIXED) & set(self.names) else NONE)
+        if "gblup" in self.names and self.model.kinship == NONE:
+            raise InputError("--methods gblup is a kinship term alone, so it cannot be combined with --kinship none.")
+        if "holp" in self.names and self._relates_screens:
+            raise InputError("--kinship cannot be combined with holp, which has no model of the errors. Leave one out.")
+        self._bits = Method(replace(options, model=ModelOptions()))
+        self._forward = Method(ScreenOptions(method="fr", stop="ebic", max_size=options.max_size))
+        self._loci = LociMethod(LociOptions(model=self.model))
+
+    def demand(self, inputs: Inputs, n: int) -> Demand:
+        p = len(inputs.selection)
+        largest = min(len(self._bits.lambdas) * self._bits.cap(n, p), p)
+        size = max(2 * budget.fit_memory(n, largest), holp_memory(n) if "holp" in self.names else 0) + SEARCH_MEMORY
+        size = max(size, self._loci.demand(inputs, n).size if "loci" in self.names else 0)
+        advice = ", or leave holp out of --methods" if "holp" in self.names else ", or lower --max-size"
+        return Demand(size, f"Cross-validation on {n:,} samples and {p:,} markers", advice)
+
+    def select(
+        self, cohort: Cohort, problem: Problem, trait: str, threads: int, journal: Journal
+    ) -> dict[str, Selection]:
+        related = cohort.with_kinship(problem, self.model.polygenic)[0] if cohort.kinship else problem
+        chosen = {}
+        if set(SCREENS) & set(self.names):
+            chosen = self._screen(related if self._relates_screens else problem, trait, threads, journal)
+        if "loci" in self.names:
+            fitted = self._loci.search(cohort, problem, None, f"Loci of {trait}", journal)
+            chosen["loci"] = Selection(fitted.problem, fitted.indices, fitted.family.penalty, (RIDGE,), [])
+        if "gblup" in self.names:
+            chosen["GBLUP"] = Selection(related, np.zeros(0, dtype=np.int64), 1.0, (RIDGE,), [])
+        return chosen
+
+    def _screen(self, problem: Problem, trait: str, threads: int, journal: Journal) -> dict[str, Selection]:
+        def walk(method: Method, number: int, rule: str, cap: int) -> Path:
+            spec = method.paths(problem.n, problem.p, problem.df)[number]
+            assert spec.posterior is not None
+            return Walk(problem, spec.posterior, rule, cap).run(
+                lambda walk: journal.progress(spec.label, len(walk.indices))
+            )
+
+        n, p, bits = problem.n, problem.p, self._bits
+        paths = [walk(bits, number, bits.stop, bits.cap(n, p)) for number in range(len(bits.lambdas))]
+        if any(path.reason == SIZE_CAP for path in paths):
+            journal.warn(f"Trait {trait!r}: a path ended at the size cap. See --expected-hits and --max-size.")
+        penalties = [expression.value(n, p) for expression in bits.lambdas]
+        united = np.array(list(union(paths)), dtype=np.int64)
+        # A refinement has no polygenic term.
+        estimators = (LEAST_SQUARES, RIDGE) if self._relates_screens else (LEAST_SQUARES, RIDGE, AVERAGED)
+        chosen = {}
+        if "bits" in self.names:
+            for expression, path, penalty in zip(bits.lambdas, paths, penalties, strict=True):
+                chosen[f"BITS({expression.text})"] = Selection(problem, path.kept, penalty, estimators, [path.kept])
+            chosen["UBITS"] = Selection(problem, united, penalties[0], estimators, [path.kept for path in paths])
+        rivals, cap = {}, self._forward.cap(n, p)
+        if "holp" in self.names:
+            with blas_threads(threads):
+                ranking = rank(problem, "holp", max(cap, len(united)))
+                rivals["HOLP(eBIC)"] = ranked_path(problem, ranking, "ebic", cap).kept
+            rivals["HOLP(union)"] = ranking[: len(united)]
+        if "fr" in self.names:
+            path = walk(self._forward, 0, "ebic", cap)
+            rivals["FR(eBIC)"] = path.kept
+            if len(united) > len(path.indices):
+                path = walk(self._forward, 0, "size", len(united))
+            rivals["FR(union)"] = path.indices[: len(united)]
+        return chosen | {name: Selection(problem, own, penalties[0], estimators, [own]) for name, own in rivals.items()}

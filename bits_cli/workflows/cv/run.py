@@ -1,0 +1,125 @@
+"""`bits cv`: how well each method predicts samples that it has not seen."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+import pyarrow as pa
+
+from bits_cli.arrays import Floats, Indices, row_blocks
+from bits_cli.cohorts.cohort import Cohort, open_cohort
+from bits_cli.cohorts.hosts import ThisProcess
+from bits_cli.cohorts.structure import continue_background
+from bits_cli.cohorts.trait_queue import TraitQueue
+from bits_cli.errors import TraitError, counted
+from bits_cli.inputs.loading import Inputs
+from bits_cli.journal import Journal
+from bits_cli.model.adjustment import coordinates
+from bits_cli.model.loci.linear import fit_ridge
+from bits_cli.model.path.marker_block import standardised_columns
+from bits_cli.model.search.predictor import average
+from bits_cli.model.search.refinement import refine
+from bits_cli.model.search.sven import Schedule
+from bits_cli.options import PriorOptions
+from bits_cli.results import schemas
+from bits_cli.results.outcome import Outcome
+from bits_cli.results.parquet import provenance, stack
+from bits_cli.runtime.resources import Resources
+from bits_cli.runtime.threads import blas_threads
+from bits_cli.workflows.cv.methods import AVERAGED, LEAST_SQUARES, RIDGE, Methods, Selection
+from bits_cli.workflows.cv.splits import SplitOptions
+from bits_cli.workflows.refine.run import RefinementPrior, among
+
+
+class CrossValidation:
+    def __init__(
+        self, inputs: Inputs, methods: Methods, splits: SplitOptions, resources: Resources, journal: Journal
+    ) -> None:
+        self._inputs, self._methods, self._splits = inputs, methods, splits
+        self._resources, self._journal = resources, journal
+
+    def run(self, command: str) -> Outcome:
+        inputs, journal, count = self._inputs, self._journal, self._splits.count
+        queue = TraitQueue(inputs, journal)
+        demand = self._methods.demand(inputs, max(queue.sizes))
+        host = ThisProcess(inputs, queue.sizes * count, demand, self._resources, journal)
+        results: dict[str, list[dict[str, object]]] = {trait: [] for trait in inputs.traits}
+
+        def evaluate(rows: Indices, traits: list[str], test: Indices, split: int) -> None:
+            # Filters, means, scales, covariates and K are all worked out anew from the training samples.
+            cohort = open_cohort(inputs, np.setdiff1d(rows, test), host, journal, held_out=test)
+            for trait in traits:
+                with queue.guard([trait]):
+                    journal.announce(f"Trait {trait!r}, split {split} of {count}.")
+                    labels = {"trait": trait, "split": split}
+                    results[trait] += [labels | row for row in self._evaluate(cohort, trait, test)]
+
+        with blas_threads(1):
+            for rows, traits in queue.groups:
+                with queue.guard(traits):
+                    for split, test in enumerate(self._splits.test_sets(rows), 1):
+                        evaluate(rows, [trait for trait in traits if trait not in queue.failures], test, split)
+        queue.report_failures()
+        details = {"kinship": self._methods.model.kinship, "pcs": inputs.pcs, **asdict(self._splits)}
+        about = provenance(command, inputs=inputs.fingerprints, failed_traits=queue.failures, **details)
+        tables = [pa.Table.from_pylist(results[trait], schemas.CV) for trait in results if trait not in queue.failures]
+        return Outcome({"cv": stack(tables, schemas.CV, about)}, queue.failures)
+
+    def _covered(self, cohort: Cohort, test: Indices) -> Indices:
+        is_covered = cohort.encoding.covers(cohort.covariates, test)
+        if not is_covered.any():
+            raise TraitError("No test sample is in a covariate category that training had. Use broader categories.")
+        if left_out := np.count_nonzero(~is_covered):
+            self._journal.warn(
+                f"{counted(left_out, 'test sample')} left out, being in categories that training lacked."
+            )
+        return test[is_covered]
+
+    def _evaluate(self, cohort: Cohort, trait: str, test: Indices) -> Iterator[dict[str, object]]:
+        adjustment, values = cohort.adjustment, self._inputs.traits[trait]
+        problem, unit = cohort.problem(values)
+        test = self._covered(cohort, test)
+        basis = coordinates(cohort.encoding.matrix(cohort.covariates, test), adjustment.means, adjustment.transform)
+        baseline = adjustment.basis @ values[cohort.rows] @ basis
+        for method, chosen in self._methods.select(
+            cohort, problem, trait, self._resources.threads, self._journal
+        ).items():
+            for estimator, adjusted in self._predictions(cohort, chosen, test, basis).items():
+                predicted = baseline + unit * adjusted
+                is_defined = np.ptp(predicted) > 1e-10 * unit and np.ptp(values[test]) > 0
+                yield {
+                    "method": method,
+                    "estimator": estimator,
+                    "model_size": len(chosen.indices),
+                    "correlation": float(np.corrcoef(predicted, values[test])[0, 1]) if is_defined else None,
+                    "mspe": float(np.mean((predicted - values[test]) ** 2)),
+                    "n_train": problem.n,
+                    "n_test": len(test),
+                }
+
+    def _predictions(self, cohort: Cohort, chosen: Selection, test: Indices, basis: Floats) -> dict[str, Floats]:
+        problem, indices, source = chosen.problem, chosen.indices, self._inputs.genotypes.source
+        stats, whitening = problem.markers.stats(indices), problem.whitening
+        new = np.empty((len(indices), len(test)))
+        for span in row_blocks(len(indices), source.sample_count):
+            new[span] = source.values(indices[span])[:, test]
+        new = np.nan_to_num((new - stats.mean[:, None]) * stats.slope[:, None])
+        x = standardised_columns(problem.markers, indices, problem.basis[:1])
+        explained = x @ problem.basis.T
+        x, y = whitening.apply(x - explained @ problem.basis), whitening.apply(problem.y)
+        effects = {RIDGE: fit_ridge(x, y, chosen.penalty).effects}
+        if LEAST_SQUARES in chosen.estimators:
+            effects = {LEAST_SQUARES: np.nan_to_num(problem.least_squares(indices).effects(len(indices)))} | effects
+        stacked = np.array(list(effects.values()))
+        predicted = stacked @ (new - explained @ basis)
+        if cohort.kinship and whitening.ratio:
+            residuals = whitening.ratio * whitening.transposed(y - stacked @ x)
+            predicted += continue_background(self._inputs, cohort.kinship, cohort.rows, residuals, test)
+            predicted -= residuals @ cohort.kinship.with_basis.T @ basis
+        predictions = dict(zip(effects, predicted, strict=True))
+        if AVERAGED in chosen.estimators:
+            posterior = RefinementPrior(PriorOptions()).posterior(problem, self._journal)
+            result = refine(among(problem, indices), posterior, chosen.paths, Schedule(), self._splits.seed)
+            used, predictor = average(result.search, result.models)
+            predictions[AVERAGED], _ = predictor.predict(new[np.argsort(indices)[used]], basis)
+        return predictions

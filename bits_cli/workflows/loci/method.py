@@ -1,0 +1,70 @@
+"""From the flags of `bits loci` to one trait's search."""
+
+from dataclasses import dataclass, replace
+
+from bits_cli.arrays import Indices
+from bits_cli.cohorts.cohort import Cohort
+from bits_cli.cohorts.hosts import Demand
+from bits_cli.errors import InputError
+from bits_cli.genotypes.sources import Calls
+from bits_cli.inputs.loading import Inputs
+from bits_cli.inputs.prior_options import lambda_expressions, w_expression
+from bits_cli.inputs.relatedness import with_default_kinship
+from bits_cli.journal import Journal
+from bits_cli.model.loci.linear import Linear
+from bits_cli.model.loci.prediction import DRAWS
+from bits_cli.model.loci.search import MOST_LOCI, Found, Prior, Search, pool_size
+from bits_cli.model.path.marker_block import MarkerBlock
+from bits_cli.model.path.walk import Problem
+from bits_cli.model.polygenic.kinship import MOST_MARKERS
+from bits_cli.options import MARKERS, LociOptions, PriorOptions
+from bits_cli.runtime import budget
+
+
+@dataclass(frozen=True)
+class Fitted:
+    found: Found
+    family: Linear
+    problem: Problem  # With the fitted h.
+    indices: Indices  # Of the leads, in the input.
+    share_before: float
+
+
+class LociMethod:
+    def __init__(self, options: LociOptions) -> None:
+        if not 0 < options.coverage <= 1:
+            raise InputError(f"--coverage {options.coverage:g} is not possible. Give a probability, such as 0.95.")
+        self.options, self.model = options, with_default_kinship(options.model, MARKERS)
+        prior = PriorOptions(options.lambdas, None, options.expected_hits)
+        self._lambdas = lambda_expressions(prior, ())
+        if len(self._lambdas) > 1:
+            raise InputError("--lambda: bits loci takes one value. Leave it out to have it fitted.")
+        self._w = None if options.expected_hits is None else w_expression(prior, "")
+
+    def demand(self, inputs: Inputs, n: int) -> Demand:
+        p = len(inputs.selection)
+        pool, loci = min(2 * pool_size(n), p), min(MOST_LOCI, n // 2, p)
+        genotypes = pool * n * (3 / 8 if isinstance(inputs.genotypes.source, Calls) else 8)
+        search = 2 * genotypes + 8 * loci * (3 * pool + 4 * n)
+        weighted = (
+            len(inputs.genome) if inputs.pcs else min(len(inputs.genome), MOST_MARKERS) * (inputs.kinship == MARKERS)
+        )
+        prediction = 8 * DRAWS * (5 * weighted + 6 * n)
+        size = budget.SCIPY + max(search, prediction) + 300 * weighted * len(inputs.traits)
+        return Demand(int(size), f"A search for loci on {n:,} samples and {p:,} markers")
+
+    def search(
+        self, cohort: Cohort, problem: Problem, log_weights: dict[int, float] | None, task: str, journal: Journal
+    ) -> Fitted:
+        block, n, p = cohort.markers, problem.n, problem.p
+        assert isinstance(block, MarkerBlock)
+        block.end_path()
+        penalty = self._lambdas[0].value(n, p) if self._lambdas else None
+        w = self._w.value(n, p) if self._w else None
+        spectrum = cohort.kinship.spectrum if cohort.kinship else None
+        family = Linear(block, problem.y, spectrum, self.model.polygenic, penalty)
+        before, prior = family.share, Prior(w and w / (1 - w), log_weights)
+        found = Search(block.design, family, prior, pool_size(n), lambda loci: journal.progress(task, loci)).run()
+        return Fitted(
+            found, family, replace(problem, whitening=family.whitening), block.store.stats.index[found.leads], before
+        )

@@ -1,0 +1,123 @@
+"""`bits loci`: each trait's loci, their credible sets, and its prediction."""
+
+from dataclasses import asdict
+
+from bits_cli.cohorts.cohort import Cohort
+from bits_cli.cohorts.hosts import ThisProcess
+from bits_cli.cohorts.trait_queue import TraitQueue
+from bits_cli.errors import counted
+from bits_cli.inputs.loading import Inputs
+from bits_cli.inputs.prior_options import read_log_weights
+from bits_cli.journal import Journal
+from bits_cli.model.loci.prediction import linear_weights
+from bits_cli.model.path.marker_block import MarkerBlock
+from bits_cli.readers.marker_table import count_repeated_ids
+from bits_cli.results import schemas
+from bits_cli.results.checkpoint import Checkpoint
+from bits_cli.results.marker_rows import chromosome_lengths
+from bits_cli.results.outcome import Outcome
+from bits_cli.results.parquet import provenance, stack
+from bits_cli.results.progress import TraitResult, restore_finished, save_finished
+from bits_cli.runtime.resources import Resources
+from bits_cli.runtime.threads import blas_threads
+from bits_cli.workflows.loci import rows
+from bits_cli.workflows.loci.method import Fitted, LociMethod
+from bits_cli.workflows.loci.stored_model import store_weights
+
+_SCHEMAS = {"loci": schemas.LOCI, "credible": schemas.CREDIBLE, "weights": schemas.WEIGHTS}
+
+
+class Loci:
+    def __init__(self, inputs: Inputs, method: LociMethod, resources: Resources, journal: Journal) -> None:
+        self._inputs, self._method, self._resources, self._journal = inputs, method, resources, journal
+        self._log_weights, files = read_log_weights(method.options.prior_weights, inputs.genotypes.markers, journal)
+        self.fingerprints = inputs.fingerprints + files
+        self._finished: dict[str, TraitResult] = {}
+        self._checkpoint: Checkpoint | None = None
+
+    def keep_checkpoint(self, checkpoint: Checkpoint, resume: bool) -> None:
+        self._checkpoint = checkpoint
+        if resume and (state := checkpoint.load()):
+            self._finished = restore_finished(state)
+            self._journal.announce(
+                f"Resuming from {checkpoint.path}: {counted(len(self._finished), 'trait')} finished."
+            )
+
+    def run(self, command: str) -> Outcome:
+        inputs, journal = self._inputs, self._journal
+        queue = TraitQueue(inputs, journal)
+        host = ThisProcess(inputs, queue.sizes, self._method.demand(inputs, max(queue.sizes)), self._resources, journal)
+        if repeated := count_repeated_ids(inputs.genotypes.markers):
+            journal.warn(
+                f"{counted(repeated, 'marker')} repeat an earlier marker's ID, so the .score.tsv is ambiguous. "
+                "Use marker_index, or make the IDs unique with plink2 --set-all-var-ids."
+            )
+        with blas_threads(1):
+            queue.for_each(host, self._analyse_and_save, skip=self._finished)
+        results = [self._finished[trait] for trait in inputs.traits if trait in self._finished]
+        coding = inputs.genotypes.source.coding
+        about = provenance(
+            command,
+            inputs=self.fingerprints,
+            kinship=self._method.model.kinship,
+            covariates=[covariate.name for covariate in inputs.covariates],
+            pcs=inputs.pcs,
+            coverage=self._method.options.coverage,
+            coding=coding and asdict(coding),
+            marker_count=len(inputs.genotypes.markers),
+            traits=[result.about for result in results],
+            failed_traits=queue.failures,
+            chromosomes=chromosome_lengths(inputs.genotypes.markers),
+        )
+        names = results[0].tables
+        tables = {name: stack([result.tables[name] for result in results], _SCHEMAS[name], about) for name in names}
+        return Outcome(tables, queue.failures)
+
+    def _analyse_and_save(self, cohort: Cohort, trait: str) -> None:
+        self._finished[trait] = self._analyse(cohort, trait)
+        if self._checkpoint and len(self._finished) < len(self._inputs.traits):
+            self._checkpoint.save_if_due(lambda: save_finished(self._finished))
+
+    def _analyse(self, cohort: Cohort, trait: str) -> TraitResult:
+        genotypes, values = self._inputs.genotypes, self._inputs.traits[trait]
+        problem, unit = cohort.problem(values)
+        fitted = self._method.search(cohort, problem, self._log_weights, f"Loci of {trait}", self._journal)
+        self._report(trait, fitted, cohort)
+        assert isinstance(cohort.markers, MarkerBlock)
+        found, family, stats = fitted.found, fitted.family, cohort.markers.store.stats
+        credible = rows.credible_table(genotypes, stats, trait, found.loci, self._method.options.coverage)
+        estimates = family.estimates(found.leads)
+        loci = rows.loci_table(genotypes, stats, trait, found.loci, estimates, unit, credible, problem.n)
+        weights = linear_weights(fitted.problem, cohort.kinship, fitted.indices, family.penalty)
+        stored, model = store_weights(weights, problem.basis @ values[cohort.rows], unit, cohort, genotypes, trait)
+        about = {
+            "trait": trait,
+            "n": problem.n,
+            "p": problem.p,
+            "df": problem.df,
+            "loci": len(found.loci),
+            "h_before": fitted.share_before if cohort.kinship else None,
+            "h": family.share if cohort.kinship else None,
+            "lambda": family.penalty,
+            "prior_odds": found.odds,
+            "log_posterior": found.log_posterior,
+            "model": model,
+        }
+        return TraitResult({"loci": loci, "credible": credible, "weights": stored}, about)
+
+    def _report(self, trait: str, fitted: Fitted, cohort: Cohort) -> None:
+        found, family, count = fitted.found, fitted.family, len(fitted.found.loci)
+        sure = sum(locus.probability >= 0.9 for locus in found.loci)
+        finding = f"{count:,} {'locus' if count == 1 else 'loci'}, {sure:,} with a probability of 0.9 or more"
+        shares = f" Polygenic share: h = {fitted.share_before:.4f}" if cohort.kinship else ""
+        shares += (f" before the loci, and {family.share:.4f} after." if count else ".") if shares else ""
+        self._journal.announce(
+            f"Trait {trait!r} (n = {fitted.problem.n:,}, p = {fitted.problem.p:,}): "
+            f"{finding if count else 'no locus reaches a probability of 0.5'}.{shares}"
+        )
+        self._journal.note(f"Trait {trait!r}: lambda = {family.penalty:.6g}, prior odds {found.odds:.3g}.")
+        if found.is_capped:
+            self._journal.warn(
+                f"Trait {trait!r}: the search ended at its limit of {count:,} loci, and there are more. "
+                "The probabilities are then rough."
+            )
