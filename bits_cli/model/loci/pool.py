@@ -13,7 +13,7 @@ from bits_cli.model.priors import TIE
 
 NEGLIGIBLE = 1e-4  # The share of a locus's mass that may be left to markers whose odds are only bounded.
 _LEADS_TRIED = 4
-_LEAST_LEAD = np.log(0.01)  # A weaker marker would need a hundred equals to make a locus.
+LEAST_LEAD = np.log(0.01)  # A weaker marker would need a hundred equals to make a locus.
 _SETTLED_AT_ONCE = 32
 
 
@@ -52,28 +52,28 @@ class Odds:
     def log_bounds(self) -> Floats:
         return self._gains.values + self._offset
 
-    def best_locus(self) -> Locus | None:
-        """That of the best marker whose locus is more probable than not."""
+    def best_lead(self) -> int | None:
+        """The best marker whose locus is more probable than not."""
         passed_over = np.zeros(len(self._offset))
         for _ in range(_LEADS_TRIED):
-            lead = self._best(passed_over)
-            if lead is None:
+            place = self._best(passed_over)
+            if place is None:
                 break
-            locus = self.locus_of(int(self._pool.positions[lead]))
-            if locus.log_mass > 0:
-                return locus
-            passed_over[self._pool.links([locus.lead])[0][0]] = -np.inf
+            lead = int(self._pool.positions[place])
+            if self.log_bounds[place] > 0 or self.locus_of(lead).log_mass > 0:
+                return lead
+            passed_over[self._pool.links([lead])[0][0]] = -np.inf
         return None
 
     def _best(self, passed_over: Floats) -> int | None:
         while True:
             values = self.log_bounds + passed_over
-            if (top := values.max()) < _LEAST_LEAD:
+            if (top := values.max()) < LEAST_LEAD:
                 return None
             tied = np.flatnonzero(values >= top - TIE * max(abs(top), 1))
             if self._gains.is_exact[tied].all():
                 return int(tied[0])
-            doubts = np.flatnonzero(~self._gains.is_exact & (values >= _LEAST_LEAD - 1))
+            doubts = np.flatnonzero(~self._gains.is_exact & (values >= LEAST_LEAD - 1))
             self._gains.settle(doubts[np.argsort(-values[doubts])[:_SETTLED_AT_ONCE]])
 
     def locus_of(self, lead: int) -> Locus:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bits_cli.arrays import Indices, slices
+from bits_cli.arrays import Floats, Indices, slices
 from bits_cli.model.design import Design
 from bits_cli.model.loci.family import Family
 from bits_cli.model.loci.locus import Locus
-from bits_cli.model.loci.pool import NEGLIGIBLE, Pool
+from bits_cli.model.loci.pool import LEAST_LEAD, NEGLIGIBLE, Pool
 from bits_cli.model.path.candidates import log_weights_of
 
 MOST_LOCI = 300
@@ -35,7 +35,7 @@ class Found:
 
 
 def pool_size(n: int) -> int:
-    return min(max(2**25 // n, 1024), 2**14)
+    return min(max(2**26 // n, 2048), 2**15)
 
 
 class Search:
@@ -48,10 +48,12 @@ class Search:
         self._limit = min(MOST_LOCI, (design.store.sample_count - len(design.basis)) // 2)
         self._members: list[int] = []
         self._odds = prior.odds or 1 / self._p
-        self._needed: Indices = np.zeros(0, dtype=np.int64)
 
     def run(self) -> Found:
-        self._pool = self._pool_of(np.arange(self._p) if self._p <= 2 * self._size else self._survey([])[1])
+        if self._p <= self._size:
+            self._pool = self._pool_of(np.arange(self._p))
+        else:
+            self._pool = self._most_urgent(self._survey([]), self._size)
         fitted: set[frozenset[int]] = {frozenset()}
         for _ in range(_MOST_ROUNDS):
             self._improve()
@@ -70,20 +72,20 @@ class Search:
         self._odds = self._prior.odds or max(len(self._members), 1) / self._p
         self._pool.rescore()
 
-    def _best_locus(self, without: int | None) -> Locus | None:
+    def _best_lead(self, without: int | None) -> int | None:
         self._on_move(len(self._members))
-        return self._pool.odds(self._members, without, np.log(self._odds)).best_locus()
+        return self._pool.odds(self._members, without, np.log(self._odds)).best_lead()
 
     def _improve(self) -> None:
         members, seen = self._members, set()
         while frozenset(members) not in seen:
             seen.add(frozenset(members))
-            while len(members) < self._limit and (locus := self._best_locus(None)):
-                members.append(locus.lead)
+            while len(members) < self._limit and (lead := self._best_lead(None)) is not None:
+                members.append(lead)
             for member in list(members):
                 number = members.index(member)
-                locus = self._best_locus(number)
-                members[number : number + 1] = [locus.lead] if locus else []
+                lead = self._best_lead(number)
+                members[number : number + 1] = [] if lead is None else [lead]
 
     def _loci(self) -> list[Locus]:
         members, log_odds = self._members, np.log(self._odds)
@@ -93,30 +95,32 @@ class Search:
         """Whether the pool lacked a marker that could change the answer."""
         if len(self._pool.positions) == self._p:
             return False
-        needed, promising = self._survey(self._loci())
-        if np.isin(needed, self._pool.positions).all():
+        urgency = self._survey(self._loci())
+        if np.delete(urgency, self._pool.positions).max() <= 0:
             return False
-        self._needed = np.union1d(self._needed, needed)
+        # It grows to hold all that are urgent, but only twofold, since one missing locus can make most of them so.
+        count = min(int(np.count_nonzero(urgency > 0)), 2 * len(self._pool.positions)) + self._size
         del self._pool
-        self._pool = self._pool_of(np.union1d(self._needed, promising))
+        self._pool = self._most_urgent(urgency, count)
         return True
 
-    def _survey(self, loci: list[Locus]) -> tuple[Indices, Indices]:
-        """Among all markers: those that could beat a lead, add to a locus or make one; and the best of the rest."""
-        members, log_odds = self._members, np.log(self._odds)
-        to_add, is_needed = np.empty(self._p), np.zeros(self._p, dtype=bool)
-        for span in slices(self._p, 2 * self._size):
+    def _most_urgent(self, urgency: Floats, count: int) -> Pool:
+        return self._pool_of(np.sort(np.argsort(-urgency, kind="stable")[:count]))
+
+    def _survey(self, loci: list[Locus]) -> Floats:
+        """By how much each marker's log odds could exceed what it takes to be a lead, or to count in a locus."""
+        members, log_odds, urgency = self._members, np.log(self._odds), np.empty(self._p)
+        for span in slices(self._p, self._size):
             self._on_move(len(members))
-            pool = self._pool_of(np.arange(span.start, span.stop))
-            to_add[span] = pool.odds(members, None, log_odds).log_bounds
+            pool, own = self._pool_of(np.arange(span.start, span.stop)), urgency[span]
+            own[:] = pool.odds(members, None, log_odds).log_bounds - LEAST_LEAD
             for number, (locus, (places, _)) in enumerate(zip(loci, pool.links(members), strict=True)):
                 bounds = pool.odds(members, number, log_odds).log_bounds
-                is_needed[span] |= bounds >= locus.log_odds.max()
-                is_needed[span][places] |= bounds[places] > locus.log_mass + np.log(NEGLIGIBLE / len(locus.members))
-        promising = np.sort(np.argpartition(to_add, -self._size)[-self._size :])
-        is_needed[promising] |= to_add[promising] > np.log(0.01)
-        is_needed[members] = True
-        return np.flatnonzero(is_needed), promising
+                np.maximum(own, bounds - locus.log_odds.max(), out=own)
+                negligible = locus.log_mass + np.log(NEGLIGIBLE / len(locus.members))
+                own[places] = np.maximum(own[places], bounds[places] - negligible)
+        urgency[members] = np.inf
+        return urgency
 
     def _found(self) -> Found:
         while weak := [locus for locus in self._loci() if locus.log_mass <= 0]:  # Only after a circle.
@@ -124,5 +128,5 @@ class Search:
         members = self._members
         log_prior = len(members) * np.log(self._odds) + self._log_weights[members].sum()
         loci = sorted(self._loci(), key=lambda locus: -locus.log_mass)
-        is_capped = len(members) == self._limit and self._best_locus(None) is not None
+        is_capped = len(members) == self._limit and self._best_lead(None) is not None
         return Found(loci, self._odds, self._family.log_marginal(members) + float(log_prior), is_capped)

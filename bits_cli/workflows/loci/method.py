@@ -43,9 +43,9 @@ class LociMethod:
 
     def demand(self, inputs: Inputs, n: int) -> Demand:
         p = len(inputs.selection)
-        pool, loci = min(2 * pool_size(n), p), min(MOST_LOCI, n // 2, p)
+        pool, loci = min(3 * pool_size(n), p), min(MOST_LOCI, n // 2, p)
         genotypes = pool * n * (3 / 8 if isinstance(inputs.genotypes.source, Calls) else 8)
-        search = 2 * genotypes + 8 * loci * (3 * pool + 4 * n)
+        search = genotypes + 8 * loci * (3 * pool + 4 * n)
         weighted = (
             len(inputs.genome) if inputs.pcs else min(len(inputs.genome), MOST_MARKERS) * (inputs.kinship == MARKERS)
         )
