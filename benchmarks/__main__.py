@@ -1,10 +1,25 @@
 import sys
 
-from benchmarks import scale, speed
+from benchmarks import calibration, scale, speed
 from benchmarks.measuring import FOLDER
 
-USUAL = [speed.screen, speed.startup, speed.traits, speed.methods, speed.refinement, speed.long_path, scale.memory]
-ON_REQUEST = [scale.cluster, scale.large, scale.growth]  # The last two write 11 GB of panels.
+USUAL = [
+    speed.screen,
+    speed.startup,
+    speed.traits,
+    speed.methods,
+    speed.refinement,
+    speed.loci,
+    speed.long_path,
+    scale.memory,
+]
+ON_REQUEST = [
+    calibration.calls,
+    calibration.prediction,
+    scale.cluster,
+    scale.large,
+    scale.growth,
+]  # The last two write 11 GB of panels.
 
 
 def main() -> None:

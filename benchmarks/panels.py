@@ -1,7 +1,9 @@
 """The panels, and what `bits` is compared with on them."""
 
+import gzip
 import shutil
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -61,3 +63,13 @@ class Panel:
 
 NAM = Panel("nam", 3951, 546_034)
 OUTBRED = Panel("outbred", 10_000, 200_000)
+
+
+def mouse() -> str:
+    """GEMMA's mice, from the Debian package gemma-doc: as they are in `mouse-all`, and filtered by PLINK 2."""
+    if not (FOLDER / "mouse.bed").exists():
+        for extension in ("bed", "bim", "fam"):
+            packed = Path(f"/usr/share/doc/gemma/example/mouse_hs1940.{extension}.gz").read_bytes()
+            (FOLDER / f"mouse-all.{extension}").write_bytes(gzip.decompress(packed))
+        measure("plink2", "--bfile", "mouse-all", "--maf", 0.02, "--nonfounders", "--make-bed", "--out", "mouse")
+    return "mouse"

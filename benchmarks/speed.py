@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import BITS, FOLDER, Cost, bits, measure, report, seconds_of, steps_kept, trace_of
-from benchmarks.panels import NAM, OUTBRED, Panel
+from benchmarks.panels import NAM, OUTBRED, Panel, mouse
 from bits_cli.arrays import slices
 from bits_cli.genotypes.sample_products import GRAM_BLOCK
 
@@ -103,3 +103,15 @@ def refinement() -> None:
     _against("`nam`, `refine --from` the default screen", cost, "the screen", seconds, 1)
     cost = bits("cv", *NAM.flags(), "--splits", 1, "--test-size", 751, "--methods", "bits", repeats=3)
     _against("`nam`, `cv`, one 3,200/751 split, BITS only", cost, "the screen", seconds, 3)
+
+
+def loci() -> None:
+    flags = ["--bfile", mouse(), "--pheno", "thirty.pheno.tsv"]
+    bits("simulate", *flags[:2], "--traits", 30, "--polygenic", 0.3, "--out", "thirty")
+    bits("loci", *flags, "--pheno-name", "t0")
+    one = bits("loci", *flags, "--pheno-name", "t0", repeats=3)
+    _against("`loci`, 30 mouse traits", bits("loci", *flags), "one", one.seconds, 6)
+    cost, glm = bits("loci", *NAM.flags()), NAM.glm()
+    if isinstance(glm, Cost):
+        _against("`loci` on `nam`", cost, "`plink2 --glm`", glm.seconds, 25)
+    report("Its peak memory", f"{cost.peak_bytes / 1e9:.2f} GB", "", "under 2 GB", cost.peak_bytes < 2e9)

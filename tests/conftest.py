@@ -57,6 +57,18 @@ def screen(bits, panel):
 
 
 @pytest.fixture
+def families():
+    panel = Panel.related(major=0.55, polygenic=0.25)
+    panel.write_bed("kin")
+    return panel
+
+
+@pytest.fixture
+def loci(bits, families):
+    return lambda *arguments: bits("loci", "--bfile", "kin", *arguments)
+
+
+@pytest.fixture
 def clean(screen):
     return screen("--pheno", "pheno.tsv", "--out", "clean")
 

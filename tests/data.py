@@ -21,6 +21,28 @@ def random_calls(rng, n, p, missing=0.0, inbred=False, twins=False):
     return calls
 
 
+def related_calls(rng, n, p, missing=0.0, families=6):
+    """Each sample is two mosaics of its family's four haplotypes, and neighbouring markers are in LD."""
+    founders = rng.random((4 * families, p)) < rng.uniform(0.2, 0.8, p)
+    for marker in range(1, p):
+        copied = rng.random(len(founders)) < (0.85 if marker % 5 else 0)
+        founders[copied, marker] = founders[copied, marker - 1]
+    choice = (rng.integers(4, size=(2, n, 1)) + np.cumsum(rng.random((2, n, p)) < 0.05, axis=2)) % 4
+    calls = founders[choice + 4 * (np.arange(n) % families)[:, None], np.arange(p)].sum(axis=0) * 1.0
+    calls[rng.random((n, p)) < missing] = np.nan
+    return calls
+
+
+def polygenic_trait(rng, calls, causal=3, major=0.4, polygenic=0.3):
+    x = np.nan_to_num(calls - np.nanmean(calls, axis=0))
+    chosen = rng.choice(np.flatnonzero(x.std(axis=0) > 0.3), causal, replace=False)
+    parts = x[:, chosen] @ rng.choice([-1, 1], causal), x @ rng.normal(size=x.shape[1]), rng.normal(size=len(x))
+    shares = major, polygenic, 1 - major - polygenic
+    return 50 + 3 * sum(
+        part * share**0.5 / (part.std() or 1) for part, share in zip(parts, shares, strict=True)
+    ), chosen
+
+
 def random_trait(rng, calls, causal=3, noise=1.0):
     chosen = rng.choice(calls.shape[1], min(causal, calls.shape[1]), replace=False)
     effects = rng.choice([-1, 1], len(chosen)) * rng.uniform(0.7, 1.5, len(chosen))
@@ -55,6 +77,13 @@ class Panel:
         rng = np.random.default_rng(seed)
         calls = random_calls(rng, n, p, **options)
         y = random_trait(rng, calls, causal).round(4)
+        return Panel(calls, y, [f"L{row}x" for row in range(n)], [f"snp{column}" for column in range(p)])
+
+    @staticmethod
+    def related(seed=1, n=150, p=120, missing=0.02, **shares):
+        rng = np.random.default_rng(seed)
+        calls = related_calls(rng, n, p, missing)
+        y = polygenic_trait(rng, calls, **shares)[0].round(4)
         return Panel(calls, y, [f"L{row}x" for row in range(n)], [f"snp{column}" for column in range(p)])
 
     def take(self, rows=slice(None), columns=slice(None)):

@@ -13,6 +13,8 @@ from bits_cli.model.adjustment import adjust
 from bits_cli.model.design import project_out
 from bits_cli.model.path.marker_block import Lookahead, MarkerBlock
 from bits_cli.model.path.walk import Problem
+from bits_cli.model.polygenic.spectrum import decompose
+from tests import reference_mixed
 from tests.data import bed_rows
 
 STORES = ("packed", "streamed", "dense", "sparse")
@@ -39,3 +41,10 @@ def problem_of(calls, y, covariates=None, kind="packed", threads=1, cache_bytes=
     block = MarkerBlock(store, dropped, store.resident_bytes + cache_bytes, lookahead)
     block.adjust_for(basis, store.largest_product)
     return Problem(block, basis, project_out(basis, y[rows]), len(store.stats.index))
+
+
+def related(problem, calls):
+    """Gives the problem's block the kinship of these calls, and returns its spectrum."""
+    spectrum, _ = decompose(reference_mixed.kinship(calls), problem.basis, 1)
+    problem.markers.relate(spectrum)
+    return spectrum

@@ -33,8 +33,8 @@ class Run:
             for path in Path(self.prefix).parent.glob(f"{Path(self.prefix).name}.*.parquet")
             if self.code in (0, 3)
         }
-        log = Path(f"{self.prefix}.log")
-        self.log = log.read_text(encoding="utf-8") if log.is_file() else ""
+        logs = [log for log in Path(self.prefix).parent.glob(f"{Path(self.prefix).name}.*log") if log.is_file()]
+        self.log = max(logs, key=lambda log: log.stat().st_mtime_ns).read_text(encoding="utf-8") if logs else ""
 
     def table(self, name):
         assert self.code in (0, 3), self.err

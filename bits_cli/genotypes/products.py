@@ -146,7 +146,7 @@ def add_planes(planes: Array, tables: Array, sums: Array) -> None:
             for row in range(64):
                 is_there = 64 * group + row < len(planes)
                 for word in range(words):
-                    bits[row, word] = planes[64 * group + row, first + word] if is_there else 0
+                    bits[row, word] = planes[64 * group + row, first + word] if is_there else np.uint64(0)
             _transpose_squares(bits, words)
             for word in range(words):
                 for bit in range(64):

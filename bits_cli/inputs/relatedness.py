@@ -38,7 +38,7 @@ def join_kinship(text: str, reader: TableReader, context: Context) -> GivenKinsh
     path, samples, journal = Path(text), reader.samples, context.journal
     if not text or not (path.exists() or Path(f"{text}.grm.bin").exists()):
         raise InputError(f"--kinship {text!r} is not {MARKERS}, {NONE} or a file that exists. Check the spelling.")
-    file = read_kinship(path, context)
+    file = read_kinship(path, samples, context)
     reader.fingerprints += file.fingerprints
     if file.samples is None:
         if len(file.matrix) != len(samples):

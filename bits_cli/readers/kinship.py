@@ -26,7 +26,7 @@ class KinshipFile:
     fingerprints: list[Fingerprint]
 
 
-def read_kinship(path: Path, context: Context) -> KinshipFile:
+def read_kinship(path: Path, genotyped: Samples, context: Context) -> KinshipFile:
     if not path.exists() and Path(f"{path}.grm.bin").exists():  # GCTA's own flag takes a prefix.
         path = Path(f"{path}.grm.bin")
     fingerprints, listed = [fingerprint(path)], None
@@ -34,7 +34,7 @@ def read_kinship(path: Path, context: Context) -> KinshipFile:
     plain = with_extension(with_extension(with_extension(path, ".bin", ""), ".zst", ""), ".gz", "")
     if (id_file := Path(f"{plain}.id")).exists() or is_binary or plain.suffix == ".rel":
         sheet = read_sheet(id_file)
-        table = read_id_list(sheet)
+        table = read_id_list(sheet, genotyped)
         listed = Samples.named(id_file, table.ids or (), table.family_ids)
         fingerprints.append(sheet.fingerprint)
     matrix, labelled = (
@@ -125,7 +125,7 @@ def _guess_labels(first_row: list[str], first_column: list[str], width: int) -> 
     has_words = not all(map(is_number, first_column[1:]))
     names_the_rows = len(first_row) < width or (not is_number(first_row[0]) and set(first_row[1:]) <= set(first_column))
     has_header = len(first_column) > width or names_the_rows or not is_number(first_row[-1])
-    are_numeric_ids = all(map(str.isdecimal, first_column[1:])) and len(set(first_column)) == len(first_column)
+    are_numeric_ids = all(map(str.isdecimal, first_column[1:])) and len(set(first_column[1:])) == len(first_column) - 1
     return has_header, has_words or (are_numeric_ids and len(first_column) - has_header < width)
 
 
