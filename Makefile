@@ -5,7 +5,7 @@ EXTRAS ?= test,excel,cluster
 BIN := $(VENV)/bin
 comma := ,
 
-.PHONY: example test test-pandas-plink lint bench
+.PHONY: example test test-pandas-plink lint bench fuzz
 
 example: $(VENV)/.has-bits
 	$(BIN)/bits screen --bed examples/geno.bed --pheno examples/starch.tsv --lambda p/n \
@@ -27,6 +27,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+fuzz: $(VENV)/.has-$(subst $(comma),+,$(EXTRAS))
+	$(BIN)/python -m tests.fuzz $(or $(FUZZ_SECONDS),600) $(FUZZ_SEED)
 
 bench: $(VENV)/.has-cluster
 	$(BIN)/python -m benchmarks $(SUITES)

@@ -6,7 +6,6 @@ from pathlib import Path
 from bits_cli.errors import InputError
 
 DEFAULT_LAMBDAS = ("p/n", "n*log(n)/p", "n/p")
-DEFAULT_MISSING = ("-9", "-999")
 MARKERS, NONE = "markers", "none"  # The values of --kinship that are not files.
 
 
@@ -21,21 +20,32 @@ class GenotypeOptions:
     samples: Path | None = None
     markers: Path | None = None
     dosage: bool = False
+    coding: str | None = None
+    missing_genotype: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class TableOptions:
     pheno: Path | None = None
     pheno_name: tuple[str, ...] = ()
-    covar: Path | None = None
+    covar: tuple[Path, ...] = ()
     covar_name: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
     condition: tuple[str, ...] = ()
-    missing: tuple[str, ...] = DEFAULT_MISSING
+    missing: tuple[str, ...] = ()
+    missing_covar: tuple[str, ...] = ()
     id_column: str | None = None
     loose_ids: bool = False
     average_replicates: bool = False
     pcs: int = 0
+    sheet: str | None = None
+    adjust_for: tuple[str, ...] = ()
+    trait_column: str | None = None
+    value_column: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.adjust_for and not self.average_replicates:
+            raise InputError("--adjust-for gives each sample a mean of its rows, so it needs --average-replicates.")
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Small data sets, and writers that share no code with the readers."""
 
+import struct
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -130,3 +132,13 @@ class Panel:
             for (chrom, snp, _, pos, *_), calls in zip(self.bim_rows(), self.calls.T, strict=True)
         ]
         return write_table(path, header + rows)
+
+
+def bgzip(data, block=300):
+    blocks = []
+    for start in [*range(0, len(data), block), len(data)]:
+        part = data[start : start + block]
+        body = zlib.compress(part, wbits=-15)
+        head = bytes.fromhex("1f8b08040000000000ff060042430200") + struct.pack("<H", len(body) + 25)
+        blocks.append(head + body + struct.pack("<II", zlib.crc32(part), len(part)))
+    return b"".join(blocks)

@@ -9,11 +9,16 @@ from bits_cli.genotypes.packed import pack
 from bits_cli.genotypes.real import hold
 from bits_cli.genotypes.sources import CallFile, Calls, RealValues
 from bits_cli.genotypes.store import Allowance, QualityFilter
+from bits_cli.inputs.loading import context_for
+from bits_cli.journal import Journal
 from bits_cli.model.adjustment import adjust
 from bits_cli.model.design import project_out
 from bits_cli.model.path.marker_block import Lookahead, MarkerBlock
 from bits_cli.model.path.walk import Problem
 from bits_cli.model.polygenic.spectrum import decompose
+from bits_cli.options import GenotypeOptions, TableOptions
+from bits_cli.readers.formats import read_genotypes
+from bits_cli.runtime.resources import Resources
 from tests import reference_mixed
 from tests.data import bed_rows
 
@@ -48,3 +53,14 @@ def related(problem, calls):
     spectrum, _ = decompose(reference_mixed.kinship(calls), problem.basis, 1)
     problem.markers.relate(spectrum)
     return spectrum
+
+
+def read(threads=1, **options):
+    """The genotypes that these flags give, and the journal."""
+    context = context_for(TableOptions(), Resources(threads, 2**32), Journal())
+    return read_genotypes(GenotypeOptions(**options), context), context.journal
+
+
+def values_of(genotypes):
+    """Samples × markers."""
+    return genotypes.source.values(np.arange(genotypes.source.marker_count)).T

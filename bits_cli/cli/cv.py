@@ -22,11 +22,11 @@ def cv(
     test_size: Annotated[float | None, flag("--test-size", "X", "Test samples, or their share. Default: 0.2.")] = None,
     folds: Annotated[int | None, flag("--folds", "K", "Use K folds instead of random splits.", min=2)] = None,
     seed: flags.Seed = 1,
+    dry_run: flags.DryRun = False,
     run: flags.RunOptions = group(flags.run_flags),
 ) -> None:
     """Compare methods by how well they predict held-out samples."""
     with Job(run) as job:
-        from bits_cli.inputs.loading import load_inputs
         from bits_cli.results.summaries import CV_HEADER, cv_means
         from bits_cli.workflows.cv.methods import Methods
         from bits_cli.workflows.cv.run import CrossValidation
@@ -34,7 +34,7 @@ def cv(
 
         compared = Methods(ScreenOptions(prior, stop=stop, max_size=max_size, model=model), flags.split_commas(methods))
         divisions = SplitOptions(splits, test_size, folds, seed)
-        data = load_inputs(inputs, job.resources, job.journal, compared.model.kinship)
+        data = job.load(inputs, dry_run, compared.model.kinship)
         outcome = CrossValidation(data, compared, divisions, job.resources, job.journal).run(job.command)
         for trait in list(dict.fromkeys(outcome.tables["cv"]["trait"].to_pylist()))[:3]:
             rows = [row for row in outcome.tables["cv"].to_pylist() if row["trait"] == trait]

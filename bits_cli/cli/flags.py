@@ -71,10 +71,16 @@ def genotype_flags(
     transpose: Annotated[bool, flag("--transpose", None, "The matrix is markers by samples.")] = False,
     samples: Annotated[Path | None, flag("--samples", "FILE", "The matrix's sample IDs: a list or a .fam.")] = None,
     markers: Annotated[Path | None, flag("--markers", "FILE", "Its marker IDs: a list, a .bim or a map.")] = None,
+    coding: Annotated[
+        str | None, flag("--coding", "A..B", "Its range, such as 0..2 or 0..4. Default: guessed.")
+    ] = None,
+    missing_genotype: Annotated[Texts, flag("--missing-genotype", "TOKEN", "Its code for a missing call.")] = None,
 ) -> options.GenotypeOptions:
     beds = (*(bed or ()), *(Path(f"{prefix}.bed") for prefix in bfile or ()))
     others = tuple(pgen or ()), tuple(vcf or ()), tuple(hapmap or ())
-    return options.GenotypeOptions(beds, *others, matrix, transpose, samples, markers, dosage)
+    return options.GenotypeOptions(
+        beds, *others, matrix, transpose, samples, markers, dosage, coding, tuple(missing_genotype or ())
+    )
 
 
 def table_flags(
@@ -82,24 +88,34 @@ def table_flags(
         Path | None, flag("--pheno", "FILE", "Phenotypes; - is standard input. Default: the .fam.")
     ] = None,
     pheno_name: Annotated[Texts, flag("--pheno-name", "A,B", "Traits. Default: every numeric column.")] = None,
-    covar: Annotated[Path | None, flag("--covar", "FILE", "Covariates; text columns are categories.")] = None,
+    covar: Annotated[Paths, flag("--covar", "FILE", "Covariates; text columns are categories. Repeatable.")] = None,
     covar_name: Annotated[Texts, flag("--covar-name", "A,B", "Covariates to use, from --covar or --pheno.")] = None,
     categorical: Annotated[Texts, flag("--categorical", "A,B", "Covariates whose numbers are categories.")] = None,
     condition: Annotated[Texts, flag("--condition", "ID,ID", "Known markers, treated as covariates.")] = None,
     pcs: Annotated[int, flag("--pcs", "K", "Add K principal components of the markers as covariates.", min=0)] = 0,
     missing: Annotated[Texts, flag("--missing", "TOKEN", "A missing code. Repeatable. Default: -9 and -999.")] = None,
+    missing_covar: Annotated[Texts, flag("--missing-covar", "TOKEN", "A missing code of the covariates only.")] = None,
+    sheet: Annotated[str | None, flag("--sheet", "NAME", "A workbook's sheet. Default: the one whose IDs fit.")] = None,
     id_column: Annotated[str | None, flag("--id-column", "NAME", "The column that holds the sample IDs.")] = None,
     loose_ids: Annotated[bool, flag("--loose-ids", None, "Join IDs that differ in case or punctuation.")] = False,
     average_replicates: Annotated[bool, flag("--average-replicates", None, "Average a sample's rows.")] = False,
+    adjust_for: Annotated[Texts, flag("--adjust-for", "A,B", "With it: factors such as site and block.")] = None,
+    trait_column: Annotated[str | None, flag("--trait-column", "NAME", "A long table's column of trait names.")] = None,
+    value_column: Annotated[str | None, flag("--value-column", "NAME", "Its column of values.")] = None,
 ) -> options.TableOptions:
     return options.TableOptions(
         pheno=pheno,
         pheno_name=tuple(pheno_name or ()),
-        covar=covar,
+        covar=tuple(dict.fromkeys(covar or ())),
         covar_name=tuple(covar_name or ()),
         categorical=tuple(categorical or ()),
         condition=split_commas(condition),
-        missing=tuple(missing or options.DEFAULT_MISSING),
+        missing=tuple(missing or ()),
+        missing_covar=tuple(missing_covar or ()),
+        sheet=sheet,
+        adjust_for=split_commas(adjust_for),
+        trait_column=trait_column,
+        value_column=value_column,
         id_column=id_column,
         loose_ids=loose_ids,
         average_replicates=average_replicates,
@@ -164,6 +180,7 @@ Stop = Annotated[str | None, flag("--stop", "RULE", "pp, size, ebic or largest-d
 MaxSize = Annotated[int | None, flag("--max-size", "K", "Longest path. Default: n for size, else min(n, 1000).")]
 PriorWeights = Annotated[Path | None, flag("--prior-weights", "FILE", "Marker IDs and prior weights.")]
 Seed = Annotated[int, flag("--seed", "N", "Seed of the random numbers.", min=0)]
+DryRun = Annotated[bool, flag("--dry-run", None, "Say how the inputs are understood, and stop.")]
 Quiet = Annotated[bool, flag("--quiet", None, "Show only warnings and errors.")]
 
 
@@ -177,7 +194,7 @@ class RunOptions:
 
 def run_flags(
     out: Annotated[str | None, flag("--out", "PREFIX", "Prefix of the output files. Default: bits.")] = None,
-    threads: Annotated[int | None, flag("--threads", "N", "Default: what affinity, cgroup and Slurm allow.")] = None,
+    threads: Annotated[int | None, flag("--threads", "N", "Default: what the machine or job allows.")] = None,
     memory: Annotated[str | None, flag("--memory", "SIZE", "Peak memory: 8G, 500M or MiB. Default: likewise.")] = None,
     quiet: Quiet = False,
 ) -> RunOptions:

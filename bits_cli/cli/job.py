@@ -3,18 +3,22 @@
 import shlex
 import sys
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import typer
 
 from bits_cli.cli.flags import ResumeOptions, RunOptions
 from bits_cli.cli.interrupts import Interrupted, raise_if_interrupted
-from bits_cli.cli.terminal import ShownJournal
+from bits_cli.cli.terminal import ShownJournal, write_output
+from bits_cli.options import InputOptions
 from bits_cli.results.outputs import Content, Outputs
 from bits_cli.runtime.resources import detect_resources
 from bits_cli.version import __version__
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from bits_cli.inputs.loading import Inputs
     from bits_cli.results.checkpoint import Checkpoint
     from bits_cli.results.outcome import Outcome
 
@@ -41,6 +45,28 @@ class Job:
         self.journal.close()
         if self._has_failures and error_type is None:
             raise typer.Exit(SOME_TRAITS_FAILED)
+
+    def load(self, options: InputOptions, dry_run: bool, kinship: str | None = None) -> "Inputs":
+        from bits_cli.cohorts.trait_queue import TraitQueue
+        from bits_cli.inputs.loading import load_inputs
+        from bits_cli.inputs.preview import first_rows
+
+        inputs = load_inputs(options, self.resources, self.journal, kinship)
+        if dry_run:
+            queue = TraitQueue(inputs, self.journal)
+            queue.report_failures()
+            rows = queue.groups[0][0]
+            self.preview(first_rows(inputs.genotypes, rows, inputs.traits, inputs.covariates, inputs.selection))
+        return inputs
+
+    def preview(self, rows: "pa.Table") -> NoReturn:
+        """End a dry run: the log so far, and the first joined rows."""
+        from bits_cli.results.text import tsv_lines
+
+        self.journal.close()
+        notes = [line.partition(" ")[2] + "\n" for line in self.journal.lines[2:]]
+        write_output([*notes, "\nThe first joined rows, columns and markers:\n", *tsv_lines(rows)])
+        raise typer.Exit
 
     def checkpoint(
         self, stem: str, resume: ResumeOptions, files: list[dict[str, Any]], *options: object

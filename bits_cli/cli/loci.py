@@ -28,19 +28,19 @@ def loci_flags(
 def loci(
     inputs: InputOptions = group(flags.input_flags),
     options: LociOptions = group(loci_flags),
+    dry_run: flags.DryRun = False,
     run: flags.RunOptions = group(flags.run_flags),
     resume: flags.ResumeOptions = group(flags.resume_flags),
 ) -> None:
     """Find the loci that matter, with their probabilities and credible sets."""
     with Job(run) as job:
-        from bits_cli.inputs.loading import load_inputs
         from bits_cli.results.parquet import provenance_of
         from bits_cli.workflows.loci.method import LociMethod
         from bits_cli.workflows.loci.run import Loci
         from bits_cli.workflows.loci.stored_model import score_lines
 
         method = LociMethod(options)
-        data = load_inputs(inputs, job.resources, job.journal, method.model.kinship)
+        data = job.load(inputs, dry_run, method.model.kinship)
         work = Loci(data, method, job.resources, job.journal)
         work.keep_checkpoint(
             job.checkpoint(".loci-checkpoint", resume, work.fingerprints, inputs, options), resume.resume

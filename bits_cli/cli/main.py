@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from bits_cli.cli import cv, interrupts, loci, predict, refine, report, screen, simulate, study
+from bits_cli.cli.command import Command
 from bits_cli.cli.flags import with_groups
 from bits_cli.cli.terminal import say, write_output
 from bits_cli.errors import InputError
@@ -32,7 +33,7 @@ for command in (
     simulate.simulate,
     study.study,
 ):
-    app.command()(with_groups(command))
+    app.command(cls=Command)(with_groups(command))
 
 
 def _show_version(is_asked: bool) -> None:

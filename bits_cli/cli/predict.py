@@ -13,11 +13,15 @@ def predict(
     inputs: InputOptions = group(flags.input_flags),
     level: Annotated[float, flag("--level", "P", "Coverage of the prediction intervals.")] = 0.95,
     allow_absent: Annotated[bool, flag("--allow-absent", None, "Give unusable markers their training mean.")] = False,
+    dry_run: flags.DryRun = False,
     run: flags.RunOptions = group(flags.run_flags),
 ) -> None:
     """Predict the traits of new genotypes, with intervals."""
     with Job(run) as job:
         from bits_cli.workflows import predict as workflow
 
-        options = workflow.PredictOptions(model, level, allow_absent)
-        job.write(workflow.predict(inputs, options, job.command, job.resources, job.journal), ".predict.log")
+        options = workflow.PredictOptions(model, level, allow_absent, dry_run)
+        outcome = workflow.predict(inputs, options, job.command, job.resources, job.journal)
+        if dry_run:
+            job.preview(outcome.tables["preview"])
+        job.write(outcome, ".predict.log")

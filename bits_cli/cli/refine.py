@@ -19,6 +19,7 @@ def refine(
     chains: Annotated[int, flag("--chains", "N", "Chains, each at its own temperature.", min=1)] = 10,
     moves: Annotated[int, flag("--moves", "N", "Moves in each chain.", min=1)] = 50,
     seed: flags.Seed = 1,
+    dry_run: flags.DryRun = False,
     run: flags.RunOptions = group(flags.run_flags),
 ) -> None:
     """Select among markers with SVEN: inclusion probabilities, top models and effects.
@@ -27,12 +28,11 @@ def refine(
     up, use bits loci.
     """
     with Job(run, screen or "bits") as job:
-        from bits_cli.inputs.loading import load_inputs
         from bits_cli.model.search.sven import Schedule
         from bits_cli.workflows.refine.run import RefinementPrior, RefineOptions, run_refinement
 
         options = RefineOptions(RefinementPrior(prior), screen, Schedule(chains, moves), seed)
-        data = load_inputs(inputs, job.resources, job.journal)
+        data = job.load(inputs, dry_run)
         outcome = run_refinement(data, options, job.command, job.resources, job.journal)
         header = ["trait", "snp", "chrom", "pos", "pip", "in_map", "effect"]
         top = sorted(outcome.tables["refined"].select(header).to_pylist(), key=lambda row: -row["pip"])[:15]

@@ -41,6 +41,7 @@ def screen(
     inputs: InputOptions = group(flags.input_flags),
     options: ScreenOptions = group(screen_flags),
     show: Annotated[str | None, flag("--print", "snps|table", "Also write this to standard output.")] = None,
+    dry_run: flags.DryRun = False,
     run: flags.RunOptions = group(flags.run_flags),
     resume: flags.ResumeOptions = group(flags.resume_flags),
     cluster: ClusterOptions = group(cluster_flags),
@@ -49,13 +50,12 @@ def screen(
     if show not in (None, "snps", "table"):
         raise InputError(f"--print {show!r} is not known. Choose from snps, table.")
     with Job(run) as job:
-        from bits_cli.inputs.loading import load_inputs
         from bits_cli.results.text import snp_lines, tsv_lines
         from bits_cli.workflows.screen.method import Method
         from bits_cli.workflows.screen.run import Screen
 
         method = Method(options)
-        data = load_inputs(inputs, job.resources, job.journal, method.model.kinship)
+        data = job.load(inputs, dry_run, method.model.kinship)
         work = Screen(data, method, job.resources, job.journal)
         work.keep_checkpoint(job.checkpoint(".checkpoint", resume, work.fingerprints, inputs, options), resume.resume)
         outcome = work.run(job.command, cluster)

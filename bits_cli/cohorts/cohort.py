@@ -8,7 +8,7 @@ from bits_cli.arrays import Floats, Indices
 from bits_cli.cohorts import structure
 from bits_cli.cohorts.hosts import BlockRequest, Host
 from bits_cli.errors import TraitError, counted
-from bits_cli.inputs.covariates import Covariate, Encoding, encode
+from bits_cli.inputs.covariates import Covariate, Encoding, encode, require_moderate
 from bits_cli.inputs.loading import Inputs
 from bits_cli.inputs.relatedness import GivenKinship
 from bits_cli.inputs.selection import describe_drops
@@ -38,16 +38,19 @@ class Cohort:
     components: Components | None
     kinship: Kinship | None
 
-    def problem(self, trait: Floats) -> tuple[Problem, float]:
+    def problem(self, trait: Floats, any_scale: bool = False) -> tuple[Problem, float]:
         """The trait, adjusted and scaled to unit variance; and the size of that unit in the trait's own."""
         basis, values = self.adjustment.basis, trait[self.rows]
-        centred = values - values.mean()
+        if not any_scale:
+            require_moderate("It", values)
+        size = 2.0 ** (int(np.frexp(np.abs(values).max())[1]) - 1)  # Dividing by it is exact, and no sum overflows.
+        centred = values / size - (values / size).mean()
         spread = float(np.abs(centred).max())
         y = project_out(basis, project_out(basis, centred / spread)) if spread else centred
         if y @ y <= _NOTHING_LEFT * len(y):
             raise TraitError("The covariates explain it completely. Check that it is not one of them.")
         deviation = float(np.sqrt(y @ y / (len(y) - len(basis))))
-        return Problem(self.markers, basis, y / deviation, self.p), spread * deviation
+        return Problem(self.markers, basis, y / deviation, self.p), spread * deviation * size
 
     def with_kinship(self, problem: Problem, share: float | None) -> tuple[Problem, float]:
         """The problem with a polygenic term, and its h. A share of None is found by REML."""

@@ -1,7 +1,7 @@
 """Kernels that write numeric hard calls in the two-bit code of a `.bed`.
 
 Whether a matrix is coded 0/1/2, 0/1 or −1/0/1 is known only once all of it has been seen. So −1 shares
-the code of 2 at first, and `coding_of` says how to recode at the end.
+the code of 2 at first, and `recoding_for` says how to recode at the end.
 """
 
 import numpy as np
@@ -12,19 +12,25 @@ from bits_cli.runtime.jit import inlined, kernel
 
 # Flags for the values that were seen.
 MINUS_ONE, ZERO, ONE, TWO, OTHER = 1, 2, 4, 8, 16
+FLAG_OF_VALUE = {-1: MINUS_ONE, 0: ZERO, 1: ONE, 2: TWO}
+HARD_CODINGS = (Coding(), Coding(step=0.5), Coding(offset=-1))
 
 
 def are_hard_calls(seen: int) -> bool:
     return not seen & OTHER and not (seen & MINUS_ONE and seen & TWO)
 
 
-def coding_of(seen: int) -> tuple[Coding, Array | None]:
-    """The coding of a matrix with these values, and a table that recodes its bytes if they need it."""
+def coding_of(seen: int) -> Coding:
     if seen & MINUS_ONE:
-        return Coding(offset=-1), _byte_table([0b11, 0b01, 0b00, 0b10])
-    if not seen & TWO:  # Inbred lines or haploids: 1 is the other homozygote.
-        return Coding(step=0.5), _byte_table([0b00, 0b01, 0b00, 0b11])
-    return Coding(), None
+        return Coding(offset=-1)
+    return Coding() if seen & TWO else Coding(step=0.5)  # Inbred lines or haploids: 1 is the other homozygote.
+
+
+def recoding_for(coding: Coding) -> Array | None:
+    """A table for the bytes of a matrix with this coding, if they need one."""
+    if coding.offset:
+        return _byte_table([0b11, 0b01, 0b00, 0b10])
+    return _byte_table([0b00, 0b01, 0b00, 0b11]) if coding.step < 1 else None
 
 
 def _byte_table(new_code: list[int]) -> Array:

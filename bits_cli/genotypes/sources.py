@@ -12,6 +12,7 @@ from bits_cli.arrays import Array, Floats, Indices
 from bits_cli.errors import InputError
 from bits_cli.genotypes.packing import READ_SLACK
 from bits_cli.genotypes.store import Coding
+from bits_cli.genotypes.versions import Version
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -36,6 +37,7 @@ class CallFile:
     file: Path | IO[bytes]
     marker_count: int
     header_bytes: int = 0
+    version: Version | None = None
 
     def read_runs(self, runs: list[tuple[int, memoryview]]) -> None:
         file = self.file
@@ -47,6 +49,8 @@ class CallFile:
                     if size == 0:
                         raise InputError(f"{file} became shorter during the run. Run again once it is whole.")
                     position, target = position + size, target[size:]
+            if self.version:  # Afterwards, so that a change during the read is seen too.
+                self.version.check(descriptor, file)
         finally:
             os.close(descriptor)
 

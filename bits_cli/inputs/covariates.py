@@ -8,12 +8,14 @@ import numpy as np
 
 from bits_cli.arrays import Array, Floats, Indices, Mask
 from bits_cli.errors import InputError, TraitError, some_of
+from bits_cli.inputs.suspicions import warn_of_spellings
 from bits_cli.journal import Journal
 from bits_cli.model.adjustment import Adjustment, adjust
 from bits_cli.readers.dataset import Genotypes
 from bits_cli.readers.marker_table import indices_of, rows_of
 
 NUMERIC, CATEGORICAL, MARKER, COMPONENT = "numeric", "categorical", "marker", "component"
+_MODERATE = 1e140
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,15 @@ def condition_covariates(genotypes: Genotypes, ids: Sequence[str]) -> list[Covar
     return covariates
 
 
+def require_moderate(what: str, values: Floats) -> None:
+    """For values that will be squared."""
+    size = float(np.abs(values).max(initial=0))
+    if size > _MODERATE or 0 < size < 1 / _MODERATE:
+        raise TraitError(
+            f"{what} has values near {size:.0e}, too {'large' if size > 1 else 'small'} to square. Rescale it."
+        )
+
+
 def encode(covariates: Sequence[Covariate], rows: Indices, journal: Journal) -> tuple[Encoding, Adjustment]:
     terms, levels, redundant = [], {}, []
     for number, covariate in enumerate(covariates):
@@ -96,12 +107,14 @@ def encode(covariates: Sequence[Covariate], rows: Indices, journal: Journal) -> 
                     "samples. Choose the covariates with --covar-name."
                 )
             journal.note(f"Covariate {covariate.name!r} has the categories {some_of(levels[number], 30)}.")
+            warn_of_spellings(covariate.name, levels[number], journal)
             if lone := [level for level in levels[number] if counts[level] == 1]:
                 journal.warn(
                     f"Covariate {covariate.name!r}: only one sample is in {some_of(lone)}. Check the spelling."
                 )
         else:
             known = values[~np.isnan(values)]
+            require_moderate(f"The covariate {covariate.name!r}", known)
             terms.append(Term(number, fill=float(known.mean()) if len(known) else 0.0))
     adjustment = adjust(Encoding(terms, levels).matrix(covariates, rows))
     for term in (term for position, term in enumerate(terms) if position not in adjustment.used):

@@ -1,16 +1,19 @@
 """Reading everything that a run was given, and lining it up by sample."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from hashlib import sha256
 
 import numpy as np
 
 from bits_cli.arrays import Floats, Indices, Mask
-from bits_cli.errors import InputError, TraitError, counted
+from bits_cli.errors import InputError, TraitError, counted, some_of
 from bits_cli.genotypes.store import QualityFilter
 from bits_cli.inputs import selection
 from bits_cli.inputs.covariates import CATEGORICAL, NUMERIC, Covariate, condition_covariates
 from bits_cli.inputs.relatedness import GivenKinship, join_kinship
+from bits_cli.inputs.suspicions import warn_of_codes, warn_of_outliers
 from bits_cli.journal import Journal
 from bits_cli.options import MARKERS, NONE, InputOptions, TableOptions
 from bits_cli.readers.dataset import Context, Genotypes
@@ -18,8 +21,9 @@ from bits_cli.readers.formats import read_genotypes
 from bits_cli.runtime.resources import Resources
 from bits_cli.tables.files import Fingerprint
 from bits_cli.tables.joined import JoinedTable
-from bits_cli.tables.numbers import MissingCodes
+from bits_cli.tables.missing import MissingCodes
 from bits_cli.tables.reader import TableReader
+from bits_cli.tables.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -59,11 +63,25 @@ class Inputs:
                 f"Note: trait {trait!r} has only the values {', '.join(f'{level:g}' for level in levels)}, and is "
                 "analysed as numbers." + (" If 0 means missing, pass --missing 0." if len(levels) == 3 else "")
             )
+        names = [self.genotypes.samples.iids[row] for row in rows.tolist()]
+        warn_of_outliers(f"Trait {trait!r}", values[rows], names, "Correct it, or --remove the sample.", journal)
         return rows
+
+    def digests(self, trait: str, rows: Indices) -> dict[str, str]:
+        """Of the analysed samples and their values, in an order that does not depend on the files."""
+        pairs = sorted((self.genotypes.samples.iids[row], f"{self.traits[trait][row]:.9g}") for row in rows.tolist())
+        texts = ("\n".join(column).encode(errors="replace") for column in zip(*pairs, strict=True))
+        return dict(
+            zip(("samples_digest", "values_digest"), (sha256(text).hexdigest()[:16] for text in texts), strict=True)
+        )
 
 
 def context_for(tables: TableOptions, resources: Resources, journal: Journal) -> Context:
     return Context(resources, journal, MissingCodes(tables.missing))
+
+
+def table_reader(samples: Samples, options: TableOptions, context: Context) -> TableReader:
+    return TableReader(samples, options, context.missing, context.resources, context.journal)
 
 
 def load_inputs(options: InputOptions, resources: Resources, journal: Journal, kinship: str | None = None) -> Inputs:
@@ -83,24 +101,26 @@ def assemble(
     """`traits` and `covariates` stand in for the tables, when they come as arrays."""
     tables, filters, journal = options.tables, options.filters, context.journal
     note_genotypes(genotypes, journal)
-    reader = TableReader(genotypes.samples, tables, journal)
+    reader = table_reader(genotypes.samples, tables, context)
     phenotypes = _phenotype_table(genotypes, tables, reader) if traits is None else None
     covariates = (covariates or []) + _read_covariates(tables, phenotypes, reader)
     tests = selection.sample_tests(filters, reader)
     if phenotypes is not None:
-        traits = phenotypes.traits(tables.pheno_name, [covariate.name for covariate in covariates])
+        traits = phenotypes.traits([covariate.name for covariate in covariates])
         tests[f"not in {phenotypes.name}"] = phenotypes.has_row
         if not tables.pheno and all(np.isnan(values).all() for values in traits.values()):
             raise InputError(f"The trait in {phenotypes.name} is missing for every sample. Pass --pheno.")
     covariates += condition_covariates(genotypes, tables.condition)
-    for covariate in covariates:
-        journal.note(f"Covariate {covariate.name!r}: {covariate.kind}.")
+    _check_covariates(covariates, tables, reader.samples, journal)
     if filters.maf and genotypes.source.coding is None:
-        raise InputError("--maf needs allele counts or dosages, and the matrix has values outside 0 to 2.")
+        raise InputError(
+            "--maf needs allele counts or dosages, and the range of these values is unknown. State it with --coding."
+        )
     chosen, dropped, genome = selection.select_markers(genotypes.markers, filters, reader, journal)
     given = join_kinship(kinship, reader, context) if kinship is not None and kinship not in (MARKERS, NONE) else None
     if given:
         tests[f"not in {given.name}"] = given.row_of >= 0
+    reader.finish()
     return Inputs(
         replace(genotypes, samples=reader.samples),
         traits or {},
@@ -124,20 +144,54 @@ def note_genotypes(genotypes: Genotypes, journal: Journal) -> None:
 
 def _phenotype_table(genotypes: Genotypes, options: TableOptions, reader: TableReader) -> JoinedTable:
     if options.pheno:
-        return reader.read(options.pheno, "PHENO")
+        return reader.read(options.pheno, "PHENO", options.pheno_name)
     if genotypes.own_traits is None or not genotypes.own_traits.columns:
         raise InputError(f"{genotypes.samples.source} holds no trait. Name a phenotype table with --pheno.")
     return reader.join(genotypes.own_traits)
 
 
 def _read_covariates(options: TableOptions, phenotypes: JoinedTable | None, reader: TableReader) -> list[Covariate]:
-    table = reader.read(options.covar, "COVAR") if options.covar else phenotypes
-    if table is None or not (options.covar or options.covar_name):
-        if options.covar_name or options.categorical:
+    named = options.covar_name
+    tables = [reader.read(path, "COVAR", named if len(options.covar) == 1 else ()) for path in options.covar]
+    tables = tables or ([phenotypes] if phenotypes and named else [])
+    if not tables:
+        if named or options.categorical:
             raise InputError("--covar-name and --categorical name covariates, and there are none. Pass --covar.")
         return []
-    traits = phenotypes.names(options.pheno_name, "--pheno-name") if phenotypes else []
-    return [
-        Covariate(name, CATEGORICAL if values.dtype == object else NUMERIC, values)
-        for name, values in table.covariates(options.covar_name, options.categorical, traits)
+    traits = phenotypes.trait_columns() if phenotypes else []
+    covariates: dict[str, Covariate] = {}
+    for table, own, factors in zip(
+        tables, _share_out(named, tables), _share_out(options.categorical, tables), strict=True
+    ):
+        for name, values in table.covariates(own, factors, traits) if own or not named else ():
+            if name in covariates and table.guesses.header_line is None:
+                name = f"COVAR{len(covariates) + 1}"
+            if name in covariates:
+                raise InputError(f"Two covariates are called {name!r}; the second is in {table.name}. Rename one.")
+            covariates[name] = Covariate(name, CATEGORICAL if values.dtype == object else NUMERIC, values)
+    return list(covariates.values())
+
+
+def _share_out(entries: Sequence[str], tables: list[JoinedTable]) -> list[list[str]]:
+    """Each table's names. One that none has goes to the first, which will refuse it."""
+    names = [
+        name
+        for entry in entries
+        for name in ([entry] if any(table.has(entry) for table in tables) else entry.split(","))
     ]
+    lost = [name for name in names if not any(table.has(name) for table in tables)]
+    return [[name for name in names if table.has(name)] + lost for table in tables]
+
+
+def _check_covariates(covariates: list[Covariate], options: TableOptions, samples: Samples, journal: Journal) -> None:
+    for covariate in covariates:
+        journal.note(f"Covariate {covariate.name!r}: {covariate.kind}.")
+        if covariate.kind == NUMERIC and len(known := np.flatnonzero(covariate.is_known)):
+            names = [samples.iids[row] for row in known.tolist()]
+            warn_of_codes(f"Covariate {covariate.name!r}", covariate.values[known], names, "--missing-covar", journal)
+    used = {covariate.name for covariate in covariates}
+    for entry in options.categorical:
+        if entry not in used and (idle := [name for name in entry.split(",") if name.strip() not in used]):
+            journal.warn(f"--categorical has no effect on {some_of(idle)}, which --covar-name does not choose.")
+    if options.missing_covar and not covariates:
+        journal.warn("--missing-covar has no effect, since there are no covariates.")

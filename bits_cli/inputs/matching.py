@@ -1,19 +1,26 @@
-"""Finding a model's markers in new genotypes, and counting the same allele."""
+"""Finding a model's markers in new genotypes, and counting the same allele in the same way."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bits_cli.arrays import Floats, Indices, Mask, row_blocks
 from bits_cli.errors import InputError, counted, some_of
 from bits_cli.genotypes.store import Coding
+from bits_cli.inputs import alleles
 from bits_cli.journal import Journal
 from bits_cli.readers.dataset import Genotypes
-from bits_cli.readers.marker_table import indices_of, rows_of
+from bits_cli.readers.marker_table import NO_ID, are_numbered, as_mask, has_id, plain_chromosome
 
-_UNKNOWN_ALLELES = (None, "", "0", ".")
+Marker = dict[str, Any]
+
+_ABSENT, _REPEATED = "are absent", "are there more than once"
+_OTHER_ALLELES, _STRAND = "have other alleles, or unnamed ones", "are A/T or C/G, in a file with both strands"
+_SURELY_SEEN = 10  # If a model expects this many calls of a kind, their absence is no chance.
 
 
 @dataclass(frozen=True)
@@ -25,28 +32,51 @@ class Match:
 class MarkerMatcher:
     def __init__(self, genotypes: Genotypes, coding: Coding | None, allow_absent: bool, journal: Journal) -> None:
         """`coding` is that of the genotypes that the model was fitted to."""
-        self._genotypes, self._coding, self._allow_absent, self._journal = (genotypes, coding, allow_absent, journal)
+        self._genotypes, self._coding, self._allow_absent, self._journal = genotypes, coding, allow_absent, journal
+        self._new_coding = genotypes.source.coding
+        self.has_passed_over = False
 
-    def match(self, wanted: list[dict[str, Any]], what: str) -> Match:
-        markers = self._genotypes.markers
-        found = indices_of(markers, [marker["snp"] for marker in wanted])
-        every = np.array([index for indices in found.values() for index in indices], dtype=np.int64)
-        row_of = dict(zip(every.tolist(), rows_of(markers, every).to_pylist(), strict=True))
+    def _candidates(self, wanted: list[Marker]) -> list[list[Marker]]:
+        """By ID; and by position, for a marker that has no ID here or there."""
+        markers, by_id, by_place = self._genotypes.markers, defaultdict(list), defaultdict(list)
+        places = pa.array([marker.get("pos") for marker in wanted], pa.int64()).drop_null()
+        is_near = has_id(markers, [marker["snp"] for marker in wanted if marker["snp"] != NO_ID])
+        is_near |= as_mask(pc.is_in(markers["pos"], value_set=places))
+        for index, row in zip(np.flatnonzero(is_near).tolist(), markers.filter(is_near).to_pylist(), strict=True):
+            by_id[row["snp"]].append(row | {"index": index})
+            by_place[_place(row)].append(by_id[row["snp"]][-1])
+        has_ids = not (are_numbered(markers) and markers["pos"].null_count < len(markers) and len(places))
+        found = []
+        for marker in wanted:
+            named = by_id[marker["snp"]] if has_ids and marker["snp"] != NO_ID else []
+            placed = by_place[_place(marker)] if _place(marker) else []
+            rows = [row for row in named if row in placed] or named
+            # Two real IDs that differ are two markers, whatever their positions say.
+            rows = rows or [row for row in placed if not (has_ids and _has_id(marker) and _has_id(row))]
+            if len(rows) > 1:  # A site with three alleles may be split into two markers.
+                rows = [row for row in rows if alleles.agree(_own_alleles(marker), _new_alleles(row))] or rows
+            found.append(rows)
+        return found
+
+    def match(self, wanted: list[Marker], what: str) -> Match:
         match = Match(np.full(len(wanted), -1), np.zeros(len(wanted), dtype=bool))
-        problems = defaultdict(list)
-        for position, marker in enumerate(wanted):
-            candidates = found.get(marker["snp"], [])
-            if len(candidates) > 1:
-                place = marker.get("chrom"), marker.get("pos")
-                candidates = [index for index in candidates if (row_of[index]["chrom"], row_of[index]["pos"]) == place]
-            if len(candidates) != 1:
-                problems["have an ID that is repeated" if marker["snp"] in found else "are absent"].append(
-                    marker["snp"]
-                )
-            elif (swapped := _is_swapped(marker, row_of[candidates[0]])) is None:
-                problems["have other alleles, or unnamed ones"].append(marker["snp"])
+        problems, found = defaultdict(list), {}
+        for position, rows in enumerate(self._candidates(wanted)):
+            if len(rows) == 1:
+                found[position] = rows[0]
             else:
-                match.indices[position], match.is_swapped[position] = candidates[0], swapped
+                problems[_REPEATED if rows else _ABSENT].append(wanted[position]["snp"])
+        sides = alleles.orient([(_own_alleles(wanted[position]), _new_alleles(row)) for position, row in found.items()])
+        unknown = set(sides.strand_unknown)
+        for at, ((position, row), swapped) in enumerate(zip(found.items(), sides.is_swapped, strict=True)):
+            if swapped is None:
+                problems[_STRAND if at in unknown else _OTHER_ALLELES].append(wanted[position]["snp"])
+            else:
+                match.indices[position], match.is_swapped[position] = row["index"], swapped
+        if moved := sum(row["snp"] != wanted[at]["snp"] or row["snp"] == NO_ID for at, row in found.items()):
+            self._journal.note(f"In {what}, {counted(moved, 'marker')} matched by position and alleles.")
+        if sides.flipped:
+            self._journal.warn(f"In {what}, {counted(sides.flipped, 'marker')} on the other strand were corrected.")
         self._report(problems, match, what)
         return match
 
@@ -54,13 +84,31 @@ class MarkerMatcher:
         details = "; ".join(f"{len(names):,} {problem} ({some_of(names)})" for problem, names in problems.items())
         message = f"Of the {counted(len(match.indices), 'marker')} of {what}, in the new genotypes {details}."
         if problems and (match.indices < 0).all():
-            raise InputError(f"{message} Give genotypes with the IDs, alleles and strand of the training set.")
+            raise InputError(f"{message} Give genotypes with the IDs or positions, and alleles, of the training set.")
         if problems and not self._allow_absent:
-            raise InputError(f"{message} Supply them, or pass --allow-absent to give them their training mean.")
+            raise InputError(
+                f"{message} Supply or correct them. If that cannot be done, --allow-absent predicts without them."
+            )
         if problems:
+            self.has_passed_over = True
             self._journal.warn(f"{message} They take their training mean, so the intervals are too narrow.")
         if swapped := np.count_nonzero(match.is_swapped):
             self._journal.note(f"{what}: {counted(swapped, 'marker')} counted the other allele, and were corrected.")
+
+    def settle_coding(self, match: Match, means: Floats) -> None:
+        """A few samples may hold only 0 and 1 by chance. The model's coding stands, unless their calls refute it."""
+        own, new, source = self._coding, self._new_coding, self._genotypes.source
+        if not own or not new or own == new:
+            return
+        low, high = own.offset, own.offset + 2 * own.step
+        if self._genotypes.is_coding_guessed and low <= new.offset and new.offset + 2 * new.step <= high:
+            frequencies = np.abs(match.is_swapped - own.frequency(means))[match.indices >= 0]
+            unseen = frequencies if new.offset + 2 * new.step < high else 1 - frequencies
+            if source.sample_count * np.sum(unseen ** max(2 * own.step, 2)) < _SURELY_SEEN:
+                self._new_coding = own
+                self._journal.note(f"The new genotypes are taken to be coded {own}, as the model's were. See --coding.")
+                return
+        self._journal.warn(f"The genotypes are coded {new}, and are converted to the model's {own}.")
 
     def values(self, match: Match, rows: Indices) -> Floats:
         """In the model's coding, with NaN for missing calls and unusable markers."""
@@ -69,8 +117,8 @@ class MarkerMatcher:
         for span in row_blocks(len(values), source.sample_count):
             usable = span.start + np.flatnonzero(match.indices[span] >= 0)
             values[usable] = source.values(match.indices[usable])[:, rows]
-        if self._coding and source.coding and source.coding != self._coding:
-            values = self._coding.offset + 2 * self._coding.step * source.coding.frequency(values)
+        if self._coding and self._new_coding and self._new_coding != self._coding:
+            values = self._coding.offset + 2 * self._coding.step * self._new_coding.frequency(values)
         if match.is_swapped.any():
             if self._coding is None:
                 raise InputError("Alleles are swapped, but the model's genotypes were not allele counts. Recode them.")
@@ -78,18 +126,19 @@ class MarkerMatcher:
         return values
 
 
-def _is_swapped(marker: dict[str, Any], row: dict[str, Any]) -> bool | None:
-    """None if the alleles do not agree either way. A site without variation may name only one."""
-    own = [_allele(marker[name]) for name in ("effect_allele", "other_allele")]
-    new = [_allele(row[name]) for name in ("counted", "other")]
-    if not any(own) or not any(new):
-        return None if any(own) or any(new) else False
-    for swapped, order in ((False, new), (True, new[::-1])):
-        pairs = [(ours, theirs) for ours, theirs in zip(own, order, strict=True) if ours and theirs]
-        if pairs and all(ours == theirs for ours, theirs in pairs):
-            return swapped
-    return None
+def _has_id(marker: Marker) -> bool:
+    """Not a dot, a marker's number, or a name such as 1:12345:A:G that is made of its position."""
+    name = marker["snp"]
+    return name not in (NO_ID, str(marker.get("marker_index"))) and f":{marker['pos']}" not in name
 
 
-def _allele(name: str | None) -> str | None:
-    return None if name is None or name in _UNKNOWN_ALLELES else name.upper()
+def _place(marker: Marker) -> tuple[str, int] | None:
+    return (plain_chromosome(marker["chrom"]), marker["pos"]) if marker.get("chrom") and marker.get("pos") else None
+
+
+def _own_alleles(marker: Marker) -> alleles.Alleles:
+    return alleles.named(marker["effect_allele"], marker["other_allele"])
+
+
+def _new_alleles(row: Marker) -> alleles.Alleles:
+    return alleles.named(row["counted"], row["other"])

@@ -11,12 +11,15 @@ from bits_cli.inputs.expressions import Expression
 from bits_cli.journal import Journal
 from bits_cli.options import PriorOptions
 from bits_cli.readers.marker_table import indices_of
+from bits_cli.runtime.resources import Resources
 from bits_cli.tables.files import Fingerprint
-from bits_cli.tables.numbers import MissingCodes, to_number
+from bits_cli.tables.missing import MissingCodes
+from bits_cli.tables.numbers import to_number
 from bits_cli.tables.parsing import parse_table
-from bits_cli.tables.sheets import Sheet, read_sheet
+from bits_cli.tables.sheets import Sheet
 from bits_cli.tables.table import MARKER_HEADERS, Key
 from bits_cli.tables.values import numeric_values
+from bits_cli.tables.workbooks import read_sheet
 
 
 def lambda_expressions(prior: PriorOptions, default: tuple[str, ...]) -> list[Expression]:
@@ -36,11 +39,11 @@ def w_expression(prior: PriorOptions, default: str) -> Expression:
 
 
 def read_log_weights(
-    path: Path | None, markers: pa.Table, journal: Journal
+    path: Path | None, markers: pa.Table, resources: Resources, journal: Journal
 ) -> tuple[dict[int, float] | None, list[Fingerprint]]:
     if path is None:
         return None, []
-    sheet = read_sheet(path)
+    sheet = read_sheet(path, resources)
     return _log_weights(sheet, markers, journal), [sheet.fingerprint]
 
 
@@ -52,7 +55,7 @@ def _log_weights(sheet: Sheet, markers: pa.Table, journal: Journal) -> dict[int,
     if table.ids is None or len(columns or table.columns) != 1:
         raise InputError(f"{sheet.name} needs a column of marker IDs and one of weights, headed SNP and WEIGHT.")
     column = (columns or table.columns)[0]
-    weights = numeric_values(table, column, MissingCodes([]), journal)
+    weights = numeric_values(table, column, MissingCodes(["NA"]), journal)
     weight_of: dict[str, float] = {}
     for line, name, cell, weight in zip(table.lines, table.ids, column.cells, weights, strict=True):
         if not weight > 0:

@@ -10,7 +10,7 @@ from scipy import sparse
 from bits_cli.arrays import Array, Floats
 from bits_cli.errors import InputError
 from bits_cli.inputs.covariates import CATEGORICAL, NUMERIC, Covariate
-from bits_cli.inputs.loading import Inputs, assemble, context_for
+from bits_cli.inputs.loading import Inputs, assemble, context_for, table_reader
 from bits_cli.journal import Journal
 from bits_cli.options import FilterOptions, GenotypeOptions, InputOptions, TableOptions
 from bits_cli.readers import formats, matrix
@@ -18,9 +18,7 @@ from bits_cli.readers.dataset import Context, Genotypes
 from bits_cli.readers.marker_table import named_markers
 from bits_cli.readers.pandas_plink import from_data_array
 from bits_cli.runtime.resources import Resources
-from bits_cli.tables.reader import TableReader
 from bits_cli.tables.samples import Samples
-from bits_cli.tables.table import Column, Table
 
 _NAME = "the genotype array"
 
@@ -37,7 +35,7 @@ def inputs_from_python(
 ) -> Inputs:
     if not isinstance(pcs, int | np.integer) or pcs < 0:
         raise InputError(f"pcs={pcs!r} is not possible. Give a whole number, 0 or more.")
-    tables = TableOptions(pheno=_path(y), covar=_path(covariates), pcs=int(pcs))
+    tables = TableOptions(pheno=_path(y), covar=tuple(filter(None, [_path(covariates)])), pcs=int(pcs))
     context = context_for(tables, resources, journal)
     read = _genotypes(genotypes, context)
     traits = None
@@ -90,10 +88,8 @@ def _in_sample_order(name: str, data: Any, samples: Samples, context: Context) -
         values = np.ma.filled(np.ma.asanyarray(data).astype(object), np.nan)
     ids = _text_index(data)
     if ids and samples.is_named:
-        positions = Column(name, [str(row) for row in range(len(ids))])
-        table = Table(name, list(range(1, len(ids) + 1)), ids, columns=[positions])
-        rows = TableReader(samples, TableOptions(), context.journal).join(table).column(name, False, name)
-        return np.append(values, np.nan)[np.nan_to_num(rows, nan=-1).astype(int)]
+        rows = table_reader(samples, TableOptions(), context).rows_of(Samples.named(name, ids))
+        return np.append(values, np.nan)[rows]
     if values.shape != (len(samples),):
         raise InputError(f"{name} has the shape {values.shape}, and the genotypes have {len(samples):,} samples.")
     return values

@@ -11,7 +11,7 @@ from bits_cli.errors import InputError, counted, some_of
 from bits_cli.genotypes.store import QualityFilter
 from bits_cli.journal import Journal
 from bits_cli.options import FilterOptions
-from bits_cli.readers.marker_table import as_mask, has_id, listed_markers
+from bits_cli.readers.marker_table import as_mask, has_id, listed_markers, plain_chromosome
 from bits_cli.tables.reader import TableReader
 
 
@@ -78,9 +78,7 @@ def select_markers(
 def _on_chromosomes(markers: pa.Table, wanted: tuple[str, ...], journal: Journal) -> Mask:
     """As in PLINK, `chr1` is `1`, and `1-5` is a range."""
 
-    def plain(name: str) -> str:
-        short = name.lower().removeprefix("chr")
-        return str(int(short)) if short.isdecimal() else short
+    plain = plain_chromosome
 
     def matches(name: str, entry: str) -> bool:
         low, _, high = (plain(part) for part in entry.partition("-"))

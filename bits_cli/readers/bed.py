@@ -9,13 +9,15 @@ from pyarrow import csv
 
 from bits_cli.errors import InputError
 from bits_cli.genotypes.sources import BED_HEADER, CallFile, Calls, Source, bytes_per_marker
+from bits_cli.genotypes.versions import Version
 from bits_cli.readers.dataset import Context, Genotypes
 from bits_cli.readers.marker_table import SCHEMA, bim_marker, marker_table
 from bits_cli.runtime import budget
 from bits_cli.tables.files import Fingerprint, file_lines, file_size, fingerprint, with_extension
 from bits_cli.tables.samples import Samples
-from bits_cli.tables.sheets import read_sheet, split_lines
+from bits_cli.tables.sheets import Row, split_lines
 from bits_cli.tables.table import Column, Table
+from bits_cli.tables.workbooks import read_sheet
 
 MAGIC, MARKER_MAJOR, SAMPLE_MAJOR = BED_HEADER[:2], BED_HEADER[2:], b"\x00"
 _HEADER_BYTES = len(BED_HEADER)
@@ -23,18 +25,22 @@ _HEADER_BYTES = len(BED_HEADER)
 
 def read_bed(paths: Sequence[Path], context: Context) -> Genotypes:
     sizes = [file_size(path) for path in paths]
+    versions = [Version.of(path) for path in paths]  # First, in case the fileset is being replaced right now.
     layouts = [_layout(path) for path in paths]
-    fams = [read_fam(with_extension(path, ".bed", ".fam")) for path in paths]
+    fams = [read_fam(with_extension(path, ".bed", ".fam"), context) for path in paths]
     samples, own_traits, _ = fams[0]
     for other, _, _ in fams[1:]:
         other.require_same_as(samples)
     bims = [with_extension(path, ".bed", ".bim") for path in paths]
     fingerprints = [*map(fingerprint, [*paths, *bims]), *(fam[2] for fam in fams)]
-    tables = [read_bim(bim) for bim in bims]
+    tables = [read_bim(bim, context) for bim in bims]
     for path, size, layout, table in zip(paths, sizes, layouts, tables, strict=True):
         _check_size(path, size, layout, len(samples), len(table))
     markers = pa.concat_tables(tables)
-    files = [CallFile(path.absolute(), len(table), _HEADER_BYTES) for path, table in zip(paths, tables, strict=True)]
+    files = [
+        CallFile(path.absolute(), len(table), _HEADER_BYTES, version)
+        for path, table, version in zip(paths, tables, versions, strict=True)
+    ]
     source: Source = Calls(len(samples), len(markers), files)
     if SAMPLE_MAJOR in layouts:
         from bits_cli.readers.pandas_plink import read_with_pandas_plink
@@ -81,9 +87,10 @@ def _padding_holds_calls(calls: Calls) -> bool:
     return bool((padding != padding[:1]).any())
 
 
-def read_fam(path: Path) -> tuple[Samples, Table | None, Fingerprint]:
-    sheet = read_sheet(path)
-    rows = [row for row in sheet.rows if row.cells[0] != "#FID"]
+def read_fam(path: Path, context: Context) -> tuple[Samples, Table | None, Fingerprint]:
+    sheet = read_sheet(path, context.resources)
+    rows = [Row(row.line, _fields(row.cells)) for row in sheet.rows]
+    rows = [row for row in rows if row.cells[0] != "#FID"]
     for line, cells in rows:
         if len(cells) < 5 or len(cells) != len(rows[0].cells):
             raise InputError(
@@ -97,11 +104,16 @@ def read_fam(path: Path) -> tuple[Samples, Table | None, Fingerprint]:
     return samples, traits, sheet.fingerprint
 
 
-def read_bim(path: Path) -> pa.Table:
+def _fields(cells: list[str]) -> list[str]:
+    """Tabs and spaces both separate fields. Only where the other separator gives all six can an ID hold a space."""
+    return cells if len(cells) > 5 else " ".join(cells).split()
+
+
+def read_bim(path: Path, context: Context) -> pa.Table:
     table = _read_regular_bim(path)
     if table is None:
-        _, rows = split_lines(file_lines(path), path)
-        table = marker_table(bim_marker([cell for cell in cells if cell], path, line) for line, cells in rows)
+        _, rows = split_lines(file_lines(path, context.resources), path)
+        table = marker_table(bim_marker(_fields([cell for cell in cells if cell]), path, line) for line, cells in rows)
     if not len(table):
         raise InputError(f"{path} has no markers. Export the fileset again.")
     return table

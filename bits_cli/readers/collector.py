@@ -3,6 +3,7 @@
 import io
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
@@ -21,6 +22,7 @@ from bits_cli.genotypes.sources import (
     unpack_codes,
 )
 from bits_cli.genotypes.store import Coding
+from bits_cli.readers.codings import guess_coding, require_within
 from bits_cli.readers.dataset import Context
 from bits_cli.runtime import budget
 
@@ -42,14 +44,17 @@ class Collector:
         self._by_sample, self._is_matrix = by_sample, matrix
         self._rows = self._seen = self._coded_missing = 0
         self._packed: IO[bytes] = io.BytesIO()
-        self._real: list[Floats] | None = None
+        is_diploid = context.coding in (None, *encoding.HARD_CODINGS)
+        self._real: list[Floats] | None = None if is_diploid else []
         self._room = (context.resources.memory - budget.PROGRAM) // 4
 
     def add(self, block: Array) -> None:
         block = np.ascontiguousarray(block, None if block.dtype in (np.int8, np.float32) else np.float64)
         packed = np.empty((len(block), bytes_per_marker(self._length)), dtype=np.uint8)
         seen = encoding.encode_rows(block, packed)
-        if seen & (encoding.OTHER | encoding.MINUS_ONE | encoding.ZERO) and self._is_matrix:
+        if self._is_matrix and (
+            seen & (encoding.OTHER | encoding.MINUS_ONE) or self._context.missing.numbers & {0, 1, 2}
+        ):
             coded = self._context.missing.among(block)
             if coded.any():
                 self._coded_missing += int(np.count_nonzero(coded))
@@ -65,6 +70,16 @@ class Collector:
             require_finite(block, self._name)
             self._require_room_for_real_values(max(block.itemsize, 4))
             self._real.append(block.astype(np.float64 if block.itemsize == 8 else np.float32))
+        self._context.journal.progress(f"Reading {self._name}", self._rows)
+
+    def add_packed(self, packed: Array) -> None:
+        """Rows in the code of a `.bed`."""
+        if self._real is not None:
+            self.add(COPIES_OF_CODE.astype(np.float32)[unpack_codes(packed, self._length)])
+            return
+        self._seen |= encoding.TWO
+        self._rows += len(packed)
+        self._write(packed)
         self._context.journal.progress(f"Reading {self._name}", self._rows)
 
     def _require_room_for_real_values(self, value_bytes: int) -> None:
@@ -94,16 +109,20 @@ class Collector:
         values[0] = -1 if self._seen & encoding.MINUS_ONE else 2
         return (values[unpack_codes(rows, self._length)] for _, rows in self._packed_blocks())
 
-    def finish(self) -> Source:
+    def finish(self, ploidy: int = 2) -> Source:
         if not self._rows or not self._length:
             raise InputError(f"{self._name} has no genotypes. Check the command that wrote it.")
         if self._coded_missing:
             self._context.journal.note(f"{self._name}: {self._coded_missing:,} missing codes taken as missing.")
+        if ploidy > 2 and self._real is None:
+            self._real = list(self._unpacked())
         if self._real is not None:
             values = np.concatenate(self._real)
             self._real = []
-            return real_source(values.T if self._by_sample else values, values, self._name, self._context)
-        coding, recoding = encoding.coding_of(self._seen) if self._is_matrix else (Coding(), None)
+            context = replace(self._context, coding=Coding(step=ploidy / 2)) if ploidy > 2 else self._context
+            known = guess_coding(values, self._is_matrix, self._name, context)
+            return RealValues(values.T if self._by_sample else values, known)
+        coding, recoding = hard_coding(self._seen, self._name, self._context) if self._is_matrix else (Coding(), None)
         if recoding is not None:
             for span, rows in self._packed_blocks():
                 self._packed.seek(span.start * rows.shape[1])
@@ -125,6 +144,18 @@ class Collector:
         return calls
 
 
+def hard_coding(seen: int, name: object, context: Context) -> tuple[Coding, Array | None]:
+    """The coding of a matrix of hard calls, and a table that recodes its bytes if they need it."""
+    coding = context.coding or encoding.coding_of(seen)
+    values = [float(value) for value, flag in encoding.FLAG_OF_VALUE.items() if seen & flag] or [coding.offset]
+    require_within(coding, min(values), max(values), name)
+    if -1 in context.missing.met and not seen & encoding.TWO:
+        context.journal.warn(
+            f"{name}: -1 is taken as missing, which leaves only 0 and 1. Check that it is no genotype."
+        )
+    return coding, encoding.recoding_for(coding)
+
+
 def empty_calls(samples: int, markers: int, coding: Coding, name: object, context: Context) -> tuple[Calls, Array]:
     """Calls in memory, all with code 00, and a view of them with one row per marker."""
     size = markers * bytes_per_marker(samples)
@@ -137,16 +168,3 @@ def empty_calls(samples: int, markers: int, coding: Coding, name: object, contex
 def require_finite(values: Array, name: object) -> None:
     if np.isinf(values).any():
         raise InputError(f"{name} holds an infinite value. Write NaN for a missing genotype.")
-
-
-def real_source(matrix: Array, values: Array, name: object, context: Context) -> RealValues:
-    """`values` are the matrix's stored entries."""
-    lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    is_dosage = lowest >= 0 and highest <= 2.001  # Rounded probabilities can sum to a little over 2.
-    blocks = (values[span] for span in row_blocks(len(values), values[:1].size))
-    if not is_dosage and all(((block == np.round(block)) | np.isnan(block)).all() for block in blocks):
-        context.journal.warn(
-            f"{name} holds whole numbers from {lowest:g} to {highest:g}, all taken as genotypes. "
-            "If one of them marks a missing call, name it with --missing."
-        )
-    return RealValues(matrix, Coding() if is_dosage else None)

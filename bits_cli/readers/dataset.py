@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from bits_cli.genotypes.sources import Source
+from bits_cli.genotypes.store import Coding
 from bits_cli.journal import Journal
 from bits_cli.runtime.resources import Resources
 from bits_cli.tables.files import Fingerprint
-from bits_cli.tables.numbers import MissingCodes
+from bits_cli.tables.missing import MissingCodes
 from bits_cli.tables.samples import Samples
 from bits_cli.tables.table import Table
 
@@ -18,6 +19,7 @@ class Context:
     resources: Resources
     journal: Journal
     missing: MissingCodes
+    coding: Coding | None = None  # From --coding.
 
 
 @dataclass(frozen=True)
@@ -27,3 +29,4 @@ class Genotypes:
     source: Source
     fingerprints: list[Fingerprint] = field(default_factory=list)
     own_traits: Table | None = None  # From the .fam or .psam.
+    is_coding_guessed: bool = False

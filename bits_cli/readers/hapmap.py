@@ -9,33 +9,16 @@ import numpy as np
 from bits_cli.arrays import Array
 from bits_cli.errors import InputError
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.marker_table import Marker, position
+from bits_cli.readers.letters import ALLELES, INVALID, MISSING, site_of, table_for
+from bits_cli.readers.marker_table import position
 from bits_cli.readers.sites import Site, collect_sites
 from bits_cli.runtime.jit import kernel
 from bits_cli.tables.files import file_lines
+from bits_cli.tables.limits import GENOTYPE_LINE
 from bits_cli.tables.samples import Samples
 from bits_cli.tables.sheets import SPACES, split_lines
 
 _LABELS = 11
-_ALLELES = "ACGT+-ID"
-_MISSING, _INVALID = 8, 9
-_HETEROZYGOTES = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "0": "+-"}
-
-
-def _call_table(declared: str) -> Array:
-    """The two alleles of every call of one or two letters, indexed by its bytes."""
-    allele = dict.fromkeys("N?.X0BHV", _MISSING)
-    # '-' and D are deletions only at a site that lists them; elsewhere they mean an unknown call.
-    allele |= {letter: at if at < 5 or letter in declared else _MISSING for at, letter in enumerate(_ALLELES)}
-    calls = {first + second: (allele[first], allele[second]) for first in allele for second in allele}
-    calls |= {letter: (code, code) for letter, code in allele.items()}
-    calls |= {letter: (allele[pair[0]], allele[pair[1]]) for letter, pair in _HETEROZYGOTES.items()}
-    calls[""] = calls["NA"]
-    table = np.full((2**16, 2), _INVALID, dtype=np.uint8)
-    for call, pair in calls.items():
-        for spelling in (call, call.lower(), call.capitalize()):
-            table[int.from_bytes(spelling.encode(), "big")] = pair
-    return table
 
 
 @kernel
@@ -45,11 +28,11 @@ def _parse_calls(text: Array, delimiter: int, table: Array, alleles: Array) -> t
     for at in range(len(text) + 1):
         byte = text[at] if at < len(text) else delimiter
         if byte == delimiter:
-            if call >= 2**16 or table[call, 0] == _INVALID:
+            if call >= 2**16 or table[call, 0] == INVALID:
                 return -calls - 1, 0
             if calls < len(alleles):
                 alleles[calls, 0], alleles[calls, 1] = table[call, 0], table[call, 1]
-                if max(table[call, 0], table[call, 1]) < _MISSING:
+                if max(table[call, 0], table[call, 1]) < MISSING:
                     seen |= 1 << table[call, 0] | 1 << table[call, 1]
             calls += 1
             call = 0
@@ -59,11 +42,12 @@ def _parse_calls(text: Array, delimiter: int, table: Array, alleles: Array) -> t
 
 
 def read_hapmap(paths: Sequence[Path], context: Context) -> Genotypes:
-    return collect_sites(paths, _open, context)
+    return collect_sites(paths, lambda path: _open(path, context), context)
 
 
-def _open(path: Path) -> tuple[Samples, Iterator[Site]]:
-    lines = ((number, line) for number, line in enumerate(file_lines(path), 1) if line.strip(' \t,;"'))
+def _open(path: Path, context: Context) -> tuple[Samples, Iterator[Site]]:
+    text = file_lines(path, context.resources, GENOTYPE_LINE)
+    lines = ((number, line) for number, line in enumerate(text, 1) if line.strip(' \t,;"'))
     header = next((line for _, line in lines if re.match(r'\s*"?#?rs(#|\.|id)?"?[\t ,;]', line, re.IGNORECASE)), "")
     delimiter, rows = split_lines([header], path)
     names = next((row.cells for row in rows), [])
@@ -76,7 +60,6 @@ def _open(path: Path) -> tuple[Samples, Iterator[Site]]:
 
 
 def _sites(path: Path, lines: Iterator[tuple[int, str]], delimiter: str, samples: Samples) -> Iterator[Site]:
-    tables: dict[str, Array] = {}
     alleles = np.empty((len(samples), 2), dtype=np.uint8)
     for number, line in lines:
         if line.startswith("#"):
@@ -84,11 +67,8 @@ def _sites(path: Path, lines: Iterator[tuple[int, str]], delimiter: str, samples
         *labels, calls = (" ".join(line.split()) if delimiter == SPACES else line).split(delimiter, _LABELS)
         name, listed, chrom, place, *_ = [label.strip(' "') for label in labels] + [""] * 4
         declared = listed.upper().split("/")
-        indels = "".join(letter for letter in "-ID" if letter in declared)
-        if indels not in tables:
-            tables[indels] = _call_table(indels)
         text = np.frombuffer(calls.encode(), np.uint8)
-        count, seen = _parse_calls(text, ord(delimiter), tables[indels], alleles)
+        count, seen = _parse_calls(text, ord(delimiter), table_for(declared), alleles)
         if count < 0 and -count <= len(samples) and len(labels) == _LABELS:
             raise InputError(
                 f"{path}, line {number}, sample {samples.iids[-count - 1]!r}: "
@@ -100,20 +80,5 @@ def _sites(path: Path, lines: Iterator[tuple[int, str]], delimiter: str, samples
                 f"{path}, line {number} does not have one call for each of the {len(samples):,} samples. "
                 "The file may be cut short; copy or export it again."
             )
-        observed = [letter for at, letter in enumerate(_ALLELES) if seen >> at & 1]
-        yield _site((name, chrom, position(place, path, number), None, None), observed, declared, alleles)
-
-
-def _site(marker: Marker, observed: list[str], declared: list[str], alleles: Array) -> Site:
-    """The second allele of the `alleles` column is the counted one."""
-    known = [letter for letter in dict.fromkeys(declared + observed) if len(letter) == 1 and letter in _ALLELES]
-    unobserved = [letter for letter in known if letter not in observed][: max(2 - len(observed), 0)]
-    letters = [letter for letter in known if letter in observed + unobserved]
-    other, counted = next(iter(letters), None), letters[1:]
-    marker = (*marker[:3], ",".join(counted) or None, other)
-    if len(counted) > 1:
-        return marker, None
-    copies = np.zeros(_INVALID, dtype=np.float32)
-    copies[_MISSING] = np.nan
-    copies[[_ALLELES.index(letter) for letter in counted]] = 1
-    return marker, copies[alleles[:, 0]] + copies[alleles[:, 1]]
+        observed = [letter for at, letter in enumerate(ALLELES) if seen >> at & 1]
+        yield site_of((name, chrom, position(place, path, number), None, None), observed, declared, alleles)

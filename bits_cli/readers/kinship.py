@@ -14,7 +14,8 @@ from bits_cli.runtime import budget
 from bits_cli.tables.files import Fingerprint, file_lines, file_size, fingerprint, with_extension
 from bits_cli.tables.numbers import is_number, to_number
 from bits_cli.tables.samples import Samples, read_id_list
-from bits_cli.tables.sheets import COMMENT_STARTS, Row, read_sheet, split_lines
+from bits_cli.tables.sheets import COMMENT_STARTS, Row, split_lines
+from bits_cli.tables.workbooks import read_sheet
 
 _ASYMMETRY = 1e-4  # Of the largest entry. Rounding to four digits stays below it.
 
@@ -33,7 +34,7 @@ def read_kinship(path: Path, genotyped: Samples, context: Context) -> KinshipFil
     is_binary = path.name.endswith(".bin")
     plain = with_extension(with_extension(with_extension(path, ".bin", ""), ".zst", ""), ".gz", "")
     if (id_file := Path(f"{plain}.id")).exists() or is_binary or plain.suffix == ".rel":
-        sheet = read_sheet(id_file)
+        sheet = read_sheet(id_file, context.resources)
         table = read_id_list(sheet, genotyped)
         listed = Samples.named(id_file, table.ids or (), table.family_ids)
         fingerprints.append(sheet.fingerprint)
@@ -75,7 +76,7 @@ def _read_binary(path: Path, samples: Samples, context: Context) -> Floats:
 
 
 def _read_text(path: Path, context: Context) -> tuple[Floats, Samples | None]:
-    _, lines = split_lines(file_lines(path), path, sample=5)
+    _, lines = split_lines(file_lines(path, context.resources), path, sample=5)
     rows: Iterator[Row] = (Row(row.line, row.cells[: row.filled]) for row in lines)
     rows = (row for row in rows if not row.cells[0].startswith(COMMENT_STARTS))
     top = list(islice(rows, 4))

@@ -12,8 +12,9 @@ import numpy as np
 from bits_cli.arrays import row_blocks
 from bits_cli.errors import InputError
 from bits_cli.genotypes import encoding
-from bits_cli.genotypes.sources import Source, bytes_per_marker, matrix_bytes
-from bits_cli.readers.collector import Collector, empty_calls, real_source, require_finite
+from bits_cli.genotypes.sources import RealValues, Source, bytes_per_marker, matrix_bytes
+from bits_cli.readers.codings import guess_coding
+from bits_cli.readers.collector import Collector, empty_calls, hard_coding, require_finite
 from bits_cli.readers.dataset import Context
 from bits_cli.runtime import budget
 from bits_cli.tables.files import decompressed, file_size, reading
@@ -134,13 +135,14 @@ def from_sparse(matrix: Any, name: object, transpose: bool, context: Context) ->
     markers, samples = rows.shape
     packed_bytes = markers * bytes_per_marker(samples)
     # Two bits for every cell can be far more than the entries of a very sparse matrix.
-    if not encoding.are_hard_calls(seen) or packed_bytes > max(matrix_bytes(rows), context.resources.memory // 8):
+    are_hard = encoding.are_hard_calls(seen) and context.coding in (None, *encoding.HARD_CODINGS)
+    if not are_hard or packed_bytes > max(matrix_bytes(rows), context.resources.memory // 8):
         require_finite(values, name)
         rows = sparse.csr_array((values, rows.indices, rows.indptr), shape=rows.shape)
-        source = real_source(rows, values if len(values) else np.zeros(1), name, context)
-        source.coding = encoding.coding_of(seen)[0] if encoding.are_hard_calls(seen) else source.coding
-        return source
-    coding, recoding = encoding.coding_of(seen)
+        if are_hard:
+            return RealValues(rows, hard_coding(seen, name, context)[0])
+        return RealValues(rows, guess_coding(np.append(values, values.dtype.type(0)), True, name, context))
+    coding, recoding = hard_coding(seen, name, context)
     calls, packed = empty_calls(samples, markers, coding, name, context)
     for span in row_blocks(markers, samples):
         packed[span] = 0xFF

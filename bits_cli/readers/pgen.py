@@ -15,8 +15,8 @@ from bits_cli.readers.sites import Site, collect_sites
 from bits_cli.tables.files import file_lines, fingerprint, with_extension
 from bits_cli.tables.parsing import parse_table
 from bits_cli.tables.samples import Samples
-from bits_cli.tables.sheets import read_sheet
 from bits_cli.tables.table import SAMPLE_HEADERS, Key, Table
+from bits_cli.tables.workbooks import read_sheet
 
 _MISSING = -9
 
@@ -25,12 +25,12 @@ def read_pgen(paths: Sequence[Path], context: Context) -> Genotypes:
     pgenlib = import_extra("pgenlib", "pgen", f"Reading {paths[0]}")
 
     def open_file(path: Path) -> tuple[Samples, Iterator[Site]]:
-        samples, _ = _read_psam(_psam(path))
-        return samples, _sites(pgenlib, path, len(samples))
+        samples, _ = _read_psam(_psam(path), context)
+        return samples, _sites(pgenlib, path, len(samples), context)
 
     companions = [fingerprint(find(path)) for path in paths for find in (_pvar, _psam)]
     genotypes = collect_sites(paths, open_file, context)
-    own_traits = _read_psam(_psam(paths[0]))[1]
+    own_traits = _read_psam(_psam(paths[0]), context)[1]
     return replace(genotypes, fingerprints=genotypes.fingerprints + companions, own_traits=own_traits)
 
 
@@ -47,18 +47,18 @@ def _pvar(path: Path) -> Path:
     return _companion(path, ".pvar", ".pvar.zst", ".bim")
 
 
-def _read_psam(path: Path) -> tuple[Samples, Table | None]:
-    sheet = read_sheet(path)
+def _read_psam(path: Path, context: Context) -> tuple[Samples, Table | None]:
+    sheet = read_sheet(path, context.resources)
     if not any(row.cells[0] in ("#FID", "#IID") for row in sheet.rows[:100]):
-        return read_fam(path)[:2]
+        return read_fam(path, context)[:2]
     table = parse_table(sheet, Key(SAMPLE_HEADERS[:1]))
     traits = [column for column in table.columns if column.name not in ("SEX", "SID", "PAT", "MAT")]
     return Samples.named(path, table.ids or (), table.family_ids), replace(table, columns=traits)
 
 
-def _markers(path: Path) -> Iterator[Marker]:
+def _markers(path: Path, context: Context) -> Iterator[Marker]:
     columns: list[int] = []
-    for number, line in enumerate(file_lines(path), 1):
+    for number, line in enumerate(file_lines(path, context.resources), 1):
         cells = line.split()
         if not cells or (line.startswith("#") and cells[0] != "#CHROM"):
             continue
@@ -76,13 +76,15 @@ def _markers(path: Path) -> Iterator[Marker]:
             raise InputError(f"{path}, line {number} lacks one of #CHROM, POS, ID, REF and ALT.") from None
 
 
-def _sites(pgenlib: ModuleType, path: Path, sample_count: int) -> Iterator[Site]:
-    alleles = np.fromiter(((marker[3] or "").count(",") + 2 for marker in _markers(_pvar(path))), dtype=np.uintp)
+def _sites(pgenlib: ModuleType, path: Path, sample_count: int, context: Context) -> Iterator[Site]:
+    alleles = np.fromiter(
+        ((marker[3] or "").count(",") + 2 for marker in _markers(_pvar(path), context)), dtype=np.uintp
+    )
     offsets = np.append(np.uintp(0), np.cumsum(alleles)) if (alleles > 2).any() else None
     dosages = np.empty(sample_count, dtype=np.float32)
     try:
         with pgenlib.PgenReader(bytes(path), sample_count, len(alleles), allele_idx_offsets=offsets) as reader:
-            for index, marker in enumerate(_markers(_pvar(path))):
+            for index, marker in enumerate(_markers(_pvar(path), context)):
                 if alleles[index] > 2:
                     yield marker, None
                     continue

@@ -1,128 +1,207 @@
-"""Numeric genotypes as text, with or without IDs, including PLINK's `.raw` and `.traw`."""
+"""Genotypes as a text matrix, with or without IDs: plain ones, PLINK's `.raw` and `.traw`, and vcftools' `.012`."""
 
-from dataclasses import dataclass
-from itertools import chain, islice, takewhile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from bits_cli.arrays import Floats
-from bits_cli.errors import InputError
+from bits_cli.arrays import Array, Floats
+from bits_cli.errors import InputError, some_of
 from bits_cli.genotypes.sources import Source
+from bits_cli.genotypes.store import Coding
+from bits_cli.readers import letters
+from bits_cli.readers import matrix_layout as layouts
 from bits_cli.readers.collector import Collector
 from bits_cli.readers.dataset import Context
-from bits_cli.readers.marker_table import MAP_HEADERS, marker_table, named_markers, parse_map
+from bits_cli.readers.marker_table import marker_table, named_markers, numbered_markers, parse_map
+from bits_cli.readers.matrix_layout import RAW, TRAW, Layout
+from bits_cli.runtime import budget
 from bits_cli.tables.files import file_lines
-from bits_cli.tables.numbers import MissingCodes, is_number, looks_numeric, to_number
+from bits_cli.tables.limits import GENOTYPE_LINE
+from bits_cli.tables.numbers import is_number, to_number
 from bits_cli.tables.samples import Samples
 from bits_cli.tables.sheets import COMMENT_STARTS, Row, Sheet, split_lines
-from bits_cli.tables.table import MARKER_HEADERS, SAMPLE_HEADERS, header_word
+from bits_cli.tables.table import MARKER_HEADERS, SAMPLE_HEADERS, Column, Table
 
-_RAW = ["fid", "iid", "pat", "mat", "sex", "phenotype"]
-_TRAW = ["chr", "snp", "(c)m", "pos", "counted", "alt"]
-_LABELS = {*_RAW, *_TRAW, *SAMPLE_HEADERS, *MARKER_HEADERS, *chain(*MAP_HEADERS.values()), "alleles", "cm", ""}
+_TOP_ROWS, _TOP_CELLS = 12, 2**20
 
 
 @dataclass(frozen=True)
-class _Shape:
-    header: list[str] | None
-    labels: int  # Leading columns that are not genotypes.
-    width: int
-
-    @property
-    def words(self) -> list[str]:
-        return [header_word(cell) for cell in (self.header or [])[: self.labels]]
+class Matrix:
+    source: Source
+    samples: Samples | None = None
+    markers: pa.Table | None = None
+    own_traits: Table | None = None
+    is_coding_guessed: bool = True
 
 
-def read_text_matrix(path: Path, transpose: bool, context: Context) -> tuple[Source, Samples | None, pa.Table | None]:
-    _, rows = split_lines(file_lines(path), path, sample=12)
+def is_vcftools(path: Path) -> bool:
+    return path.name.removesuffix(".gz").endswith(".012")
+
+
+def read_text_matrix(path: Path, transpose: bool, context: Context) -> Matrix:
+    top, rest = _top_and_rest(path, context)
+    layouts.refuse_other_formats(path, top)
+    layout = layouts.guess_layout(path, top, context.missing)
+    if is_vcftools(path) and top[0].cells[0] == "0":
+        layout = Layout(None, 1, top[0].filled, is_counted=True)
+        context = replace(context, missing=context.missing.where_real([], ["-1"], if_far=False))
+    is_fixed = layout.words in (RAW, TRAW) or (is_vcftools(path) and layout.is_counted)
+    if is_fixed:
+        if transpose and layout.words != TRAW:
+            context.journal.warn(f"--transpose has no effect, since the rows of {path} are samples by its format.")
+        transpose = layout.words == TRAW
+    if is_fixed or layout.calls != layouts.NUMBERS:
+        if context.coding not in (None, Coding()):
+            context.journal.warn(f"--coding has no effect, since {path} counts 0 to 2 by its format.")
+        context = replace(context, coding=Coding())
+    if layout.width <= layout.labels:
+        raise InputError(f"{path} has no genotypes beside its labels. Check its separators.")
+    _state_layout(path, layout, transpose, context)
+    labels: list[Row] = []
+    cells = _genotype_cells(path, chain(top[layout.header is not None :], rest), layout, labels)
+    names = layout.header[layout.labels :] if layout.header else None
+    kept = _without_dominance(path, names or [], context) if layout.words == RAW else None
+    read = _read_nucleotides if layout.calls == layouts.NUCLEOTIDES else _read_numbers
+    source, alleles = read(path, cells, layout, transpose, kept, context)
+    if transpose:
+        samples = replace(Samples.named(path, names), are_pairs=layout.words == TRAW) if names else None
+        markers = _row_markers(path, labels, layout)
+    else:
+        samples = _row_samples(path, labels, layout)
+        markers = _column_markers([names[at] for at in kept] if kept else names, layout) if names else None
+    if alleles:
+        markers = numbered_markers(source.marker_count) if markers is None else markers
+        markers = pa.table([*markers.columns[:3], *alleles], schema=markers.schema)
+    traits = None
+    if samples and layout.words == RAW:
+        column = Column("PHENO1", [row.cells[5] for row in labels])
+        traits = Table(str(path), [row.line for row in labels], samples.iids, samples.fids, [column])
+    return Matrix(source, samples, markers, traits, context.coding is None)
+
+
+def _top_and_rest(path: Path, context: Context) -> tuple[list[Row], Iterator[Row]]:
+    _, rows = split_lines(file_lines(path, context.resources, GENOTYPE_LINE), path, sample=_TOP_ROWS)
     rows = (row for row in rows if not row.cells[0].startswith(COMMENT_STARTS) and row.cells[0] != "#")
-    top = [row for row in islice(rows, 12) if sum(map(bool, row.cells)) > 1 or is_number(row.cells[0])]
-    if len(top) < 2:
+    top: list[Row] = []
+    for row in islice(rows, _TOP_ROWS):
+        if sum(map(bool, row.cells)) > 1 or is_number(row.cells[0]) or row.cells[0] == "[Header]":
+            top.append(row)
+        elif top:
+            raise InputError(f"{path}, line {row.line} has only one cell. Write NA for a missing genotype.")
+        else:
+            context.journal.note(f"{path}: line {row.line} is skipped as a title.")
+        if len(top) > 1 and len(top) * len(row.cells) > _TOP_CELLS:
+            break
+    if not top:
         raise InputError(f"{path} has too few rows for a genotype matrix. Check the command that wrote it.")
-    shape = _find_shape(top, context.missing)
-    transpose = transpose or shape.words == _TRAW
-    collector = Collector(path, shape.width - shape.labels, context, by_sample=not transpose, matrix=True)
-    labels, block = [], []
-    for row in chain(top[shape.header is not None :], rows):
-        if len(row.cells) < shape.width or any(row.cells[shape.width :]):
+    return top, rows
+
+
+def _state_layout(path: Path, layout: Layout, transpose: bool, context: Context) -> None:
+    rows, columns = ("markers", "samples") if transpose else ("samples", "markers")
+    origin = {tuple(RAW): "PLINK's .raw; ", tuple(TRAW): "PLINK's .traw; "}.get(tuple(layout.words), "")
+    labels = "a row counter" if layout.is_counted else f"{layout.labels} of labels"
+    context.journal.note(
+        f"{path}: {origin}its rows are {rows}, and {'a' if layout.header else 'no'} header names the {columns}. "
+        f"Columns before the genotypes: {labels}. The calls are {layout.calls}."
+    )
+    if layout.annotations and layout.header:
+        skipped = layout.header[layout.labels - layout.annotations : layout.labels]
+        context.journal.warn(f"{path}: taken as annotation columns, and not as {columns}: {some_of(skipped, 10)}.")
+
+
+def _genotype_cells(path: Path, rows: Iterator[Row], layout: Layout, labels: list[Row]) -> Iterator[Row]:
+    """Fills `labels` on the way."""
+    for row in rows:
+        if len(row.cells) < layout.width or any(row.cells[layout.width :]):
             raise InputError(
-                f"{path}, line {row.line} has {len(row.cells)} cells where the other rows have {shape.width}. "
+                f"{path}, line {row.line} has {len(row.cells)} cells where the other rows have {layout.width}. "
                 "Write NA for a missing genotype."
             )
-        labels.append(Row(row.line, row.cells[: shape.labels]))
-        block.append(_numbers(path, row, shape, context.missing))
-        if len(block) * shape.width > 2**20:
-            collector.add(np.array(block))
-            block = []
-    if block:
-        collector.add(np.array(block))
-    names = shape.header[shape.labels :] if shape.header else None
-    if transpose:
-        return (collector.finish(), Samples.named(path, names) if names else None, _row_markers(path, labels, shape))
-    return (collector.finish(), _row_samples(path, labels, shape), _column_markers(names, shape) if names else None)
+        labels.append(Row(row.line, row.cells[: layout.labels]))
+        yield Row(row.line, row.cells[layout.labels : layout.width])
 
 
-def _find_shape(top: list[Row], missing: MissingCodes) -> _Shape:
-    def is_text(cell: str) -> bool:
-        return not is_number(cell) and not missing.is_word(cell)
-
-    def is_id_like(cells: list[str]) -> bool:
-        """Whole numbers that never repeat, and go beyond any genotype."""
-        return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells) > 3
-
-    first, body = top[0].cells, [row.cells for row in top[1:]]
-    width = len(body[0]) - all(not cells[-1] for cells in body)
-    first = first[:-1] if not first[-1] else first
-    has_header = (
-        len(first) == width - 1
-        or not first[0]
-        or header_word(first[0]) in _LABELS
-        or is_text(first[-1])
-        or is_id_like(first[1:])
-    )
-    header = [""] * (width - len(first)) + first if has_header else None
-    columns = list(zip(*body, strict=False))[:-1]
-    labels = text_columns = len(list(takewhile(lambda column: 2 * sum(map(is_text, column)) > len(column), columns)))
-    if header:
-        labels = max(labels, len(list(takewhile(lambda cell: header_word(cell) in _LABELS, header[:-1]))))
-        # Markers may be called A1 or ALT, so only rows of markers have such labels.
-        if header_word(header[0]) not in (*MARKER_HEADERS, *MAP_HEADERS["chrom"]) or header_word(header[0]) == "id":
-            named = takewhile(lambda cell: header_word(cell) in (*_RAW, *SAMPLE_HEADERS, ""), header[:-1])
-            labels = max(len(list(named)), text_columns)
-    if not labels and columns and (is_id_like(list(columns[0])) or any(map(_is_name, columns[0]))):
-        labels = 1
-    return _Shape(header, labels, len(header) if header else width)
+def _without_dominance(path: Path, names: list[str], context: Context) -> list[int]:
+    kept = [at for at, name in enumerate(names) if not name.endswith("_HET")]
+    if len(kept) < len(names):
+        context.journal.note(f"{path}: {len(names) - len(kept):,} dominance columns (_HET) are skipped.")
+    return kept
 
 
-def _is_name(cell: str) -> bool:
-    return any(map(str.isalpha, cell)) and not looks_numeric(cell) and cell.lower() not in ("na", "nan")
+def _translated(path: Path, row: Row, layout: Layout, value_of: Callable[[str], float | None]) -> Floats:
+    values = {cell: value_of(cell) for cell in set(row.cells)}
+    if None in values.values():
+        at, cell = next((at, cell) for at, cell in enumerate(row.cells) if values[cell] is None)
+        raise InputError(
+            f"{path}, line {row.line}, column {layout.labels + at + 1}: {cell[:40]!r} is not like the other calls, "
+            f"which are {layout.calls}. Correct it, or name it with --missing-genotype if it means that there is none."
+        )
+    return np.array([values[cell] for cell in row.cells], dtype=np.float64)
 
 
-def _numbers(path: Path, row: Row, shape: _Shape, missing: MissingCodes) -> Floats:
-    cells = row.cells[shape.labels : shape.width]
-    value_of = {cell: to_number(cell) for cell in set(cells)}
-    for cell, value in value_of.items():
-        if value != value and not missing.is_word(cell):
-            raise InputError(
-                f"{path}, line {row.line}, column {shape.labels + cells.index(cell) + 1}: {cell[:40]!r} is not a "
-                "number. Correct it, or name it with --missing. For letters, use --hapmap."
-            )
-    return np.array([value_of[cell] for cell in cells])
+def _read_numbers(
+    path: Path, rows: Iterator[Row], layout: Layout, transpose: bool, kept: list[int] | None, context: Context
+) -> tuple[Source, list[pa.Array]]:
+    def value_of(cell: str) -> float | None:
+        if context.missing.is_word(cell) or (layout.calls != layouts.NUMBERS and cell.upper() in layouts.NO_CALLS):
+            return np.nan
+        if layout.calls != layouts.NUMBERS:
+            return layouts.PARENTAL_CALLS.get(cell.upper().replace("|", "/"))
+        return None if np.isnan(value := to_number(cell)) else value
+
+    length = layout.width - layout.labels if kept is None else len(kept)
+    collector = Collector(path, length, context, by_sample=not transpose, matrix=True)
+    while block := [_translated(path, row, layout, value_of) for row in islice(rows, 2**20 // layout.width + 1)]:
+        collector.add(np.array(block) if kept is None else np.array(block)[:, kept])
+    return collector.finish(), []
 
 
-def _row_samples(path: Path, labels: list[Row], shape: _Shape) -> Samples | None:
-    if not shape.labels:
+def _read_nucleotides(
+    path: Path, rows: Iterator[Row], layout: Layout, transpose: bool, kept: list[int] | None, context: Context
+) -> tuple[Source, list[pa.Array]]:
+    """A marker's alleles are known only once all its calls are, so the letters are held, two to a byte."""
+
+    def code_of(cell: str) -> float | None:
+        call = "N" if context.missing.is_word(cell) or cell.upper() in layouts.NO_CALLS else cell
+        text = call.encode().translate(None, b"/|:")
+        pair = letters.call_table()[int.from_bytes(text, "big")] if len(text) < 3 else None
+        return None if pair is None or pair[0] == letters.INVALID else 16 * int(pair[0]) + int(pair[1])
+
+    held: list[Array] = []
+    for row in rows:
+        held.append(_translated(path, row, layout, code_of).astype(np.uint8))
+        context.resources.require(budget.PROGRAM + 3 * len(held) * layout.width, f"Holding the letters of {path}")
+    if not held:
+        raise InputError(f"{path} has no genotypes. Check the command that wrote it.")
+    codes = np.array(held) if transpose else np.array(held).T
+    collector, alleles = Collector(path, codes.shape[1], context), []
+    for calls in codes:
+        pairs = np.column_stack(np.divmod(calls, 16))
+        observed = [letters.ALLELES[at] for at in np.unique(pairs[pairs.max(axis=1) < letters.MISSING])]
+        marker, copies = letters.site_of(("", None, None, None, None), observed, [], pairs)
+        collector.add(np.full((1, len(calls)), np.nan) if copies is None else copies[None])
+        alleles.append(marker[3:])
+    return collector.finish(), [pa.array(column, pa.string()) for column in zip(*alleles, strict=True)]
+
+
+def _row_samples(path: Path, labels: list[Row], layout: Layout) -> Samples | None:
+    if not (count := layout.labels - layout.annotations) or layout.is_counted:
         return None
-    columns, words = list(zip(*(row.cells for row in labels), strict=True)), shape.words
+    columns, words = list(zip(*(row.cells for row in labels), strict=True)), layout.words
     named = [words.index(word) for word in SAMPLE_HEADERS if word in words]
-    ids = columns[named[0] if named else min(shape.labels, 2) - 1]
+    # After FID comes IID; but a name may also be followed by its population.
+    is_second = count > 1 and len(set(columns[1])) >= len(set(columns[0]))
+    ids = columns[named[0] if named else int(is_second)]
     return Samples.named(path, ids, columns[words.index("fid")] if "fid" in words else None)
 
 
-def _column_markers(names: list[str], shape: _Shape) -> pa.Table:
-    if shape.words != _RAW:
+def _column_markers(names: list[str], layout: Layout) -> pa.Table:
+    if layout.words != RAW:
         return named_markers(names)
     parts = (name.removesuffix(")").rpartition("_") for name in names)  # ID_A, or ID_A(/G).
     return marker_table(
@@ -130,15 +209,15 @@ def _column_markers(names: list[str], shape: _Shape) -> pa.Table:
     )
 
 
-def _row_markers(path: Path, labels: list[Row], shape: _Shape) -> pa.Table | None:
-    if not shape.labels:
+def _row_markers(path: Path, labels: list[Row], layout: Layout) -> pa.Table | None:
+    if layout.labels == layout.annotations or layout.is_counted:
         return None
-    if shape.words == _TRAW:
+    if layout.words == TRAW:
         header = ["CHR", "SNP", "CM", "POS", "A1", "A2"]
-    elif shape.header and set(shape.words) & set(MARKER_HEADERS):
-        header = shape.header[: shape.labels]
-    elif shape.labels == 3 and not shape.header:  # BIMBAM, as GEMMA reads it.
+    elif layout.header and set(layout.words) & set(MARKER_HEADERS):
+        header = layout.header[: layout.labels]
+    elif layout.labels == 3 and not layout.header:  # BIMBAM, as GEMMA reads it.
         header = ["SNP", "A1", "A2"]
     else:
         return named_markers(row.cells[0] for row in labels)
-    return parse_map(Sheet(str(path), [Row(1, header), *labels], "\t", {}))
+    return parse_map(Sheet(str(path), [Row(0, header), *labels], "\t", {}))

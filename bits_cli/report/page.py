@@ -14,6 +14,7 @@ from bits_cli.report.markup import Markup, document, image, table, tag, warning
 from bits_cli.results import schemas
 from bits_cli.results.parquet import Provenance, provenance_of, read_result
 from bits_cli.results.summaries import CV_HEADER, Row, cv_means, grouped
+from bits_cli.tables.files import digest_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,6 +48,22 @@ class Report:
                         f"The files of `bits {made_by}` under {prefix} are from different runs. Run it again."
                     )
                 self._rows[name] = grouped(_needed(name, result).to_pylist(), "trait")
+        self._cautions = list(self._find_mixtures())
+        for caution in self._cautions:
+            journal.warn(caution)
+
+    def _find_mixtures(self) -> Iterator[str]:
+        """Results of different runs can share a prefix."""
+        screen, refinement = self._about.get("screen"), self._about.get("refine")
+        if screen and refinement and refinement.get("screen") is not None:
+            is_older = refinement["created"] < screen["created"]
+            if is_older or refinement.get("screen_run") not in (None, screen.get("run")):
+                del self._about["refine"], self._rows["refined"], self._rows["models"]
+                yield "The refinement belongs to an earlier or another screen, and is left out. Run bits refine again."
+        first, *others = self._about
+        for command in others:
+            if set(map(digest_of, self._about[command]["inputs"])) != set(map(digest_of, self._about[first]["inputs"])):
+                yield f"bits {command} had other input files than bits {first}. The page ends with their commands."
 
     def html(self) -> str:
         traits = list(dict.fromkeys(trait for name in ("trace", "models", "cv") for trait in self._rows.get(name, {})))
@@ -72,15 +89,10 @@ class Report:
         return figures.Genome(self._about.get("screen", {}).get("chromosomes", {}), markers)
 
     def _overview(self, traits: list[str]) -> Iterator[Markup]:
-        digests = {
-            command: {file.get("sha256", file.get("sampled_sha256")) for file in about["inputs"]}
-            for command, about in self._about.items()
-        }
+        yield from map(warning, self._cautions)
         for command, about in self._about.items():
             for trait, reason in about.get("failed_traits", {}).items():
                 yield warning(f"bits {command} could not analyse {trait}. {reason}")
-            if digests[command] != digests.get("screen", digests[command]):
-                yield warning(f"bits {command} had other input files than bits screen. See the commands at the end.")
         if len(traits) > 1:
             rows = [
                 [tag("a", trait, href=f"#trait{number}"), *self._counts(trait)]

@@ -4,6 +4,7 @@ import json
 import time
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,8 @@ class Checkpoint:
         try:
             with durable(self._temporary, self.path) as file:
                 np.savez(file, header=np.frombuffer(header, np.uint8), **arrays)  # type: ignore[arg-type]
-            self._temporary.replace(self.path)
+            with suppress(FileNotFoundError):  # Another job with this prefix has finished, and cleared up.
+                self._temporary.replace(self.path)
         finally:
             self._temporary.unlink(missing_ok=True)
         now = time.monotonic()

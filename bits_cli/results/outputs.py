@@ -57,11 +57,22 @@ class Outputs:
                         self.path(suffix).unlink(missing_ok=True)
                     else:
                         staged[suffix].replace(self.path(suffix))
+            sync_folder(self.folder)
         finally:
             with signals_deferred():
                 for temporary in staged.values():
                     with suppress(OSError):
                         temporary.unlink()
+
+
+def sync_folder(folder: Path) -> None:
+    """Renames survive a crash only once their folder is on the disk. Some file systems cannot be asked."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Tables with their provenance, to and from Parquet."""
 
 import json
+import secrets
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,12 +11,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from bits_cli.errors import InputError
+from bits_cli.results.checksum import checksum
 from bits_cli.results.schemas import FORMAT_VERSION
-from bits_cli.tables.files import read_bytes
+from bits_cli.tables.files import reading
 from bits_cli.version import __version__
 
 Provenance = dict[str, Any]
-_KEY = b"bits"
+_KEY, _CHECKSUM = b"bits", b"bits_checksum"
 
 
 def provenance(command: str, **details: object) -> Provenance:
@@ -25,6 +27,7 @@ def provenance(command: str, **details: object) -> Provenance:
         "program_version": __version__,
         "command": command,
         "created": created,
+        "run": secrets.token_hex(8),
         **details,
     }
 
@@ -39,26 +42,36 @@ def provenance_of(table: pa.Table) -> Provenance:
 
 
 def to_parquet(table: pa.Table) -> bytes:
-    sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd")
+    about, sink = table.schema.metadata[_KEY], pa.BufferOutputStream()
+    sealed = table.replace_schema_metadata({_KEY: about, _CHECKSUM: checksum(table, about)})
+    pq.write_table(sealed, sink, compression="zstd")
     return sink.getvalue().to_pybytes()
 
 
-def from_parquet(data: bytes) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+def read_stored(path: Path, made_by: str, schema: pa.Schema | None = None) -> pa.Table:
+    """With a schema, only its columns. Files from before there were checksums have no `run`, and open unchecked."""
+    again = f"Run `bits {made_by}` again." if made_by else "Run the command that wrote it again."
+    with reading(path):
+        data = path.read_bytes()
+    try:
+        table = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+        table.validate(full=True)
+        about, metadata = provenance_of(table), table.schema.metadata
+        if about["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {about['format_version']}, newer than this bits. Upgrade bits."
+            )
+        if ("run" in about or _CHECKSUM in metadata) and metadata.get(_CHECKSUM) != checksum(table, metadata[_KEY]):
+            raise InputError(f"{path} is damaged or has been edited: its checksum does not match. {again}")
+        return table.select(schema.names).cast(schema).replace_schema_metadata(metadata) if schema else table
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, KeyError, TypeError, ValueError):
+        raise InputError(f"{path} is damaged, or was not written by bits {made_by}".rstrip() + f". {again}") from None
 
 
 def read_result(prefix: str, suffix: str, schema: pa.Schema, made_by: str) -> pa.Table:
     path = Path(prefix + suffix)
     if not path.exists():
         raise InputError(f"{path} does not exist. Give the --out prefix of a finished `bits {made_by}`.")
-    try:
-        table = from_parquet(read_bytes(path))
-        version = provenance_of(table)["format_version"]
-        if version > FORMAT_VERSION:
-            raise InputError(f"{path} has format version {version}, which is newer than this bits. Upgrade bits.")
-        return table.select(schema.names).cast(schema).replace_schema_metadata(table.schema.metadata)
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, KeyError, TypeError, ValueError):
-        raise InputError(f"{path} is damaged, or was not written by `bits {made_by}`. Run that again.") from None
+    return read_stored(path, made_by, schema)

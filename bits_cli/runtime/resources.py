@@ -10,6 +10,7 @@ from pathlib import Path
 from bits_cli.errors import InputError
 
 MIB = 2**20
+_OTHER_SCHEDULERS = ("NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC", "NSLOTS")  # PBS, Torque, LSF and Grid Engine.
 _UNITS = {"K": 2**10, "": MIB, "M": MIB, "G": 2**30, "T": 2**40}
 
 
@@ -66,6 +67,7 @@ def _thread_limits(environment: Mapping[str, str], root: Path) -> Iterator[tuple
     else:
         yield os.cpu_count() or 1, "the machine's cores"
     yield from _slurm_cores(environment)
+    yield from ((count, name) for name in _OTHER_SCHEDULERS if (count := _positive(environment.get(name, ""))))
     for folder in _cgroup_folders(root, "cpu"):
         quota = _numbers(folder / "cpu.max") or (
             _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")

@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from bits_cli.errors import InputError
+from bits_cli.runtime.resources import Resources
+from bits_cli.tables import limits
 
 Fingerprint = dict[str, Any]
 
@@ -35,6 +37,10 @@ def reading(name: object) -> Iterator[None]:
         raise InputError(f"{name} cannot be read: {error.strerror}. Check the path.") from None
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, UnicodeError) as error:
         raise InputError(f"{name} is damaged or cut short ({error}). Copy or export it again.") from None
+    except OSError as error:
+        if error.errno:  # bzip2 and Zstandard report damage without one.
+            raise
+        raise InputError(f"{name} is damaged or cut short ({error}). Copy or export it again.") from None
 
 
 def file_size(path: Path) -> int:
@@ -44,14 +50,26 @@ def file_size(path: Path) -> int:
         return file.seek(0, io.SEEK_END)
 
 
-def read_bytes(path: Path) -> bytes:
+def name_of(path: Path) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
+def read_bytes(path: Path, resources: Resources) -> bytes:
     """The whole of a file, a pipe or (for `-`) standard input."""
+
+    def read(file: IO[bytes]) -> bytes:
+        data = io.BytesIO()
+        while piece := file.read(2**22):
+            data.write(piece)
+            limits.require_room(name_of(path), data.tell(), 0, resources)
+        return data.getvalue()
+
     if str(path) == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("'-' means standard input, but nothing is piped into it. Name a file instead.")
-        return sys.stdin.buffer.read()
-    with reading(path):
-        return path.read_bytes()
+        return read(sys.stdin.buffer)
+    with reading(path), path.open("rb") as file:
+        return read(file)
 
 
 def decompressed(file: IO[bytes]) -> IO[bytes]:
@@ -74,8 +92,8 @@ def decompressed(file: IO[bytes]) -> IO[bytes]:
 class Text:
     """Lines without their ends, whatever the compression, encoding and line ending."""
 
-    def __init__(self, file: IO[bytes], name: object) -> None:
-        self._name = name
+    def __init__(self, file: IO[bytes], name: object, longest: int) -> None:
+        self._name, self._longest = name, longest
         with reading(name):
             self._stream = io.BufferedReader(decompressed(file))  # type: ignore[type-var]
             self.encoding = guess_encoding(self._stream.peek(256)[:256])
@@ -84,7 +102,10 @@ class Text:
         is_bytewise = self.encoding == "UTF-8"
         codec, errors = ("utf-8-sig", "surrogateescape") if is_bytewise else (self.encoding, "strict")
         with reading(self._name):
-            for line in io.TextIOWrapper(self._stream, encoding=codec, errors=errors):
+            text = io.TextIOWrapper(self._stream, encoding=codec, errors=errors)
+            for number, line in enumerate(iter(lambda: text.readline(self._longest + 1), ""), 1):
+                if len(line) > self._longest:
+                    raise limits.line_too_long(self._name, number, self._longest)
                 if "\0" in line.rstrip("\0"):
                     raise InputError(f"{self._name} is not a text file. Check that it goes with this flag.")
                 if not line.isascii():
@@ -97,9 +118,9 @@ class Text:
         return match[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
-def file_lines(path: Path) -> Iterator[str]:
+def file_lines(path: Path, resources: Resources, limit: int = limits.TABLE_LINE) -> Iterator[str]:
     with reading(path), path.open("rb") as file:
-        yield from Text(file, path)
+        yield from Text(file, path, limits.longest_line(limit, resources))
 
 
 def guess_encoding(start: bytes) -> str:
@@ -129,6 +150,10 @@ def fingerprint(path: Path) -> Fingerprint:
             digest.update(file.read(_PIECE))
     modified = path.stat().st_mtime_ns
     return {"path": str(path), "bytes": size, "sampled_sha256": digest.hexdigest(), "modified_ns": modified}
+
+
+def digest_of(file: Fingerprint) -> str:
+    return str(file.get("sha256", file.get("sampled_sha256")))
 
 
 def with_extension(path: Path, old: str, new: str) -> Path:

@@ -1,16 +1,31 @@
 """A table's columns, typed and lined up with the genotyped samples."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bits_cli.arrays import Array, Floats, Indices, Mask
-from bits_cli.errors import InputError, some_of
+from bits_cli.errors import InputError, counted, some_of
 from bits_cli.journal import Journal
-from bits_cli.tables.numbers import MissingCodes
-from bits_cli.tables.table import Column, Table
-from bits_cli.tables.values import is_numeric, numeric_values
+from bits_cli.options import TableOptions
+from bits_cli.tables.missing import MissingCodes
+from bits_cli.tables.replicates import Factor, Replicates
+from bits_cli.tables.roles import guess_long_format, guess_traits, is_design
+from bits_cli.tables.samples import Samples
+from bits_cli.tables.table import PEDIGREE, Column, Table
+from bits_cli.tables.values import NUMBERS, TWO_WORDS, guess_kind, numeric_values, two_word_values
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What all the tables of a run are read with."""
+
+    options: TableOptions
+    missing: MissingCodes
+    journal: Journal
+    effective: set[str]  # The flags that have made a difference so far.
 
 
 class JoinedTable:
@@ -20,76 +35,178 @@ class JoinedTable:
     objects, with an empty string where a sample has none.
     """
 
-    def __init__(
-        self, table: Table, sample_of_row: Indices, sample_count: int, missing: MissingCodes, journal: Journal
-    ) -> None:
+    def __init__(self, table: Table, sample_of_row: Indices, samples: Samples, reading: Reading) -> None:
         self.name, self.guesses = table.name, table.guesses
-        self._table, self._missing, self._journal = table, missing, journal
-        self._rows = np.flatnonzero(sample_of_row >= 0)
-        self._samples = sample_of_row[self._rows]
-        self.has_row: Mask = np.bincount(self._samples, minlength=sample_count) > 0
+        self._table, self._sample_of_row, self._samples, self._reading = table, sample_of_row, samples, reading
+        self._options, self._journal = reading.options, reading.journal
+        rows_of_sample = np.bincount(sample_of_row[sample_of_row >= 0], minlength=len(samples))
+        self.has_row: Mask = rows_of_sample > 0
+        self._repeated = np.flatnonzero(rows_of_sample > 1)
+        self._for_covariates = reading.missing.where_real([0], reading.options.missing_covar)
 
-    def names(self, entries: Sequence[str], flag: str) -> list[str]:
-        return [column.name for column in self._table.select(entries, flag)]
+    def _long_format(self) -> tuple[Column, Column] | None:
+        options, missing = self._options, self._reading.missing
+        return guess_long_format(
+            self._table, options.trait_column, options.value_column, len(self._repeated) > 0, missing
+        )
 
-    def traits(self, named: Sequence[str], covariates: Collection[str]) -> dict[str, Floats]:
-        columns = self._table.select(named, "--pheno-name") if named else self._guess_traits(covariates)
-        if both := [column.name for column in columns if column.name in covariates]:
+    def trait_columns(self) -> list[str]:
+        """Those that the flags set aside for the traits."""
+        if long := self._long_format():
+            return [column.name for column in long]
+        return [column.name for column in self._table.select(self._options.pheno_name, "--pheno-name")]
+
+    def traits(self, covariates: Collection[str]) -> dict[str, Floats]:
+        table, named, missing = self._table, self._options.pheno_name, self._reading.missing
+        if long := self._long_format():
+            parts = self._split(*long)
+        else:
+            taken = {*covariates, *(name for factor in self._factor_columns() for name in factor)}
+            columns = table.select(named, "--pheno-name") or guess_traits(table, taken, missing, self._journal)
+            parts = [(self, column) for column in columns]
+        names = [column.name for _, column in parts]
+        if both := [name for name in names if name in covariates]:
             raise InputError(f"{some_of(both)} is in both --pheno-name and --covar-name. Choose one.")
-        if repeated := [name for name, count in Counter(column.name for column in columns).items() if count > 1]:
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise InputError(f"{self.name} has several columns called {some_of(repeated)}. Rename them.")
-        return {column.name: self._numbers(column) for column in columns}
+        # `--missing 0` is for PLINK's 1/2 traits. Beside one of those, another trait's zeros may well be real.
+        is_plink = [{"1", "2"} <= set(column.cells) and len(set(column.cells)) < 6 for _, column in parts]
+        others = missing.where_real([0]) if any(is_plink) else missing
+        self._journal.note(f"{self.name}: the traits are {some_of(names, 30)}.")
+        return {
+            column.name: part._trait(column, missing if own else others, {*names, *(each.name for each in long or ())})
+            for (part, column), own in zip(parts, is_plink, strict=True)
+        }
 
-    def _guess_traits(self, covariates: Collection[str]) -> list[Column]:
-        others = [column for column in self._table.columns if column.name not in covariates]
-        columns = [column for column in others if column.role == "data" and is_numeric(column, self._missing)]
-        if skipped := {column.name: "text or labels" for column in others if column not in columns}:
-            self.guesses.left_out |= skipped
-            self._journal.announce(f"Note: not taken as traits (text or labels): {some_of(skipped, 20)}.")
-        if not columns:
-            raise InputError(
-                f"{self.name} has no numeric column that is not an ID or a covariate. Check its separators, "
-                "or name the traits with --pheno-name."
+    def _split(self, names: Column, values: Column) -> list[tuple["JoinedTable", Column]]:
+        """A table of its own for each trait of a long table."""
+        rows_of = defaultdict(list)
+        for row, name in enumerate(names.cells):
+            if not name and not self._reading.missing.is_word(values.cells[row]):
+                raise InputError(f"{self._table.place(names, row)}: the value has no trait. Name it in every row.")
+            rows_of[name].append(row)
+        rows_of.pop("", None)
+        self._journal.announce(
+            f"Note: {self.name} is long: {names.name!r} names the traits, {values.name!r} has values."
+        )
+        self._reading.effective.update(("--trait-column", "--value-column"))
+        wide = [Column(name, [values.cells[row] for row in rows]) for name, rows in rows_of.items()]
+        as_wide, missing = replace(self._table, columns=wide), self._reading.missing
+        chosen = as_wide.select(self._options.pheno_name, "--pheno-name") or guess_traits(
+            as_wide, (), missing, self._journal
+        )
+        parts = [(rows_of[column.name], column) for column in chosen]
+        return [
+            (JoinedTable(self._table.take(rows), self._sample_of_row[rows], self._samples, self._reading), column)
+            for rows, column in parts
+        ]
+
+    def _trait(self, column: Column, missing: MissingCodes, traits: Collection[str]) -> Floats:
+        read = two_word_values if guess_kind(column, missing) == TWO_WORDS else numeric_values
+        self._require_leave_to_average(traits)
+        replicates = self._replicates(column, read(self._table, column, missing, self._journal))
+        if self._options.adjust_for:
+            return replicates.adjusted_means([self._factor(names) for names in self._factor_columns()], self._journal)
+        if len(self._repeated):
+            replicates.check_averaging([self._factor([name]) for name in self._varying(traits)], self._journal)
+        return replicates.plain_means()
+
+    def _factor_columns(self) -> list[list[str]]:
+        """For each entry of --adjust-for. `site:block` has a level for each combination."""
+        return [
+            [column.name for column in self._table.select(entry.split(":"), "--adjust-for")]
+            for entry in self._options.adjust_for
+        ]
+
+    def _factor(self, names: Sequence[str]) -> Factor:
+        columns, missing = self._table.select(names, "--adjust-for"), self._for_covariates
+        unknown = {cell for column in columns for cell in set(column.cells) if missing.matches(cell)}
+        rows = zip(*(column.cells for column in columns), strict=True)
+        return Factor(":".join(names), [":".join(cells) if unknown.isdisjoint(cells) else "" for cells in rows])
+
+    def _varying(self, traits: Collection[str]) -> list[str]:
+        """The columns of labels in which a sample's rows differ."""
+        samples = self._sample_of_row.tolist()
+        return [
+            column.name
+            for column in self._table.columns
+            if column.name not in traits or is_design(column)
+            if 2 * len(set(column.cells)) <= len(samples)
+            if is_design(column) or guess_kind(column, self._reading.missing) != NUMBERS
+            if len({pair for pair in zip(samples, column.cells, strict=True) if pair[0] >= 0}) > self.has_row.sum()
+        ]
+
+    def _require_leave_to_average(self, traits: Collection[str] = ()) -> None:
+        if not len(self._repeated):
+            return
+        self._reading.effective.add("--average-replicates")
+        if not self._options.average_replicates:
+            rows, varying = np.flatnonzero(self._sample_of_row == self._repeated[0])[:5], self._varying(traits)
+            differences = (
+                f" They differ in {some_of(varying)}: add --adjust-for if that is where they were measured, or use "
+                "--trait-column instead if it is what was measured."
             )
-        return columns
+            raise InputError(
+                f"{self.name}: the sample {self._samples.iids[self._repeated[0]]!r} is on several rows (lines "
+                f"{', '.join(str(self._table.lines[row]) for row in rows)}); {counted(len(self._repeated), 'sample')} "
+                f"repeated in all. If they are replicates, pass --average-replicates.{differences * bool(varying)}"
+            )
+
+    def _replicates(self, column: Column, values: Floats) -> Replicates:
+        lines, ids = self._sample_of_row.copy(), self._table.ids or ()
+        others: dict[str, int] = {}
+        for row in np.flatnonzero(lines < 0).tolist():
+            lines[row] = len(self._samples) + others.setdefault(ids[row], len(others))
+        where = f"{self.name}, column {column.name!r}"
+        return Replicates(where, values, lines, [*self._samples.iids, *others], len(self._samples))
+
+    def has(self, name: str) -> bool:
+        return self._table.has(name)
 
     def covariates(
         self, named: Sequence[str], categorical: Sequence[str], traits: Collection[str]
     ) -> list[tuple[str, Array]]:
+        """Without names: every column that is not among the traits."""
         table = self._table
-        columns = table.select(named, "--covar-name") or [each for each in table.columns if each.name not in traits]
+        columns = table.select(named, "--covar-name")
+        columns = columns or [each for each in table.columns if each.name not in traits and each.role != PEDIGREE]
         if not columns:
             raise InputError(f"{self.name} has no covariate beside its IDs. Check the file.")
-        factors = table.select(categorical, "--categorical")
-        return [
-            (column.name, self._numbers(column) if self._is_quantity(column, factors) else self._categories(column))
-            for column in columns
-        ]
+        factors = [column.name for column in table.select(categorical, "--categorical")]
 
-    def _is_quantity(self, column: Column, factors: list[Column]) -> bool:
-        return column.role != "factor" and column not in factors and is_numeric(column, self._missing)
+        def is_quantity(column: Column) -> bool:
+            is_factor = column.role == "factor" or column.name in factors
+            return not is_factor and guess_kind(column, self._for_covariates) == NUMBERS
+
+        return [(column.name, self._covariate(column, not is_quantity(column))) for column in columns]
 
     def column(self, name: str, is_categorical: bool, wanted_by: str) -> Array:
-        column = self._table.select([name], wanted_by)[0]
-        return self._categories(column) if is_categorical else self._numbers(column)
+        return self._covariate(self._table.select([name], wanted_by)[0], is_categorical)
 
-    def _numbers(self, column: Column) -> Floats:
-        values = numeric_values(self._table, column, self._missing, self._journal)[self._rows]
-        samples, values = self._samples[~np.isnan(values)], values[~np.isnan(values)]
-        counts = np.bincount(samples, minlength=len(self.has_row))
-        return np.bincount(samples, values, len(counts)) / np.where(counts, counts, np.nan)
+    def _covariate(self, column: Column, is_categorical: bool) -> Array:
+        if len(self._repeated) and not (self.has(self._options.trait_column or "\0") or self._is_long()):
+            self._require_leave_to_average()
+        if is_categorical:
+            return self._categories(column)
+        return self._replicates(
+            column, numeric_values(self._table, column, self._for_covariates, self._journal)
+        ).plain_means()
+
+    def _is_long(self) -> bool:
+        return guess_long_format(self._table, None, None, True, self._reading.missing) is not None
 
     def _categories(self, column: Column) -> Array:
         levels = np.full(len(self.has_row), "", dtype=object)
-        self.guesses.missing_codes[column.name] = Counter(filter(self._missing.matches, column.cells))
-        for row, sample in zip(self._rows.tolist(), self._samples, strict=True):
-            cell = column.cells[row]
-            if cell in self.guesses.missing_codes[column.name]:
+        counts = Counter(column.cells)
+        absent = Counter({cell: count for cell, count in counts.items() if self._for_covariates.matches(cell)})
+        self.guesses.missing_codes[column.name] = absent
+        for row, (sample, cell) in enumerate(zip(self._sample_of_row.tolist(), column.cells, strict=True)):
+            if sample < 0 or cell in absent:
                 continue
             if levels[sample] not in ("", cell):
                 raise InputError(
                     f"{self._table.place(column, row)}: replicates of one sample are in the categories "
-                    f"{levels[sample]!r} and {cell!r}. Leave this covariate out."
+                    f"{levels[sample]!r} and {cell!r}. Name it with --adjust-for, and not as a covariate."
                 )
             levels[sample] = cell
         return levels

@@ -13,8 +13,8 @@ from bits_cli.tables.samples import NO_FAMILY, Samples
 from bits_cli.tables.table import Table
 
 
-def join(samples: Samples, table: Table, loose: bool, journal: Journal) -> Indices:
-    """For each row of the table, the sample that it is about, or -1."""
+def join(samples: Samples, table: Table, loose: bool, journal: Journal) -> tuple[Indices, bool]:
+    """For each row of the table, the sample that it is about, or -1; and whether any was joined loosely."""
     assert table.ids is not None
     fids: Sequence[str | None] = table.family_ids or [None] * len(table.ids)
     exact = {pair: row for row, pair in enumerate(zip(samples.fids, samples.iids, strict=True))}
@@ -32,10 +32,15 @@ def join(samples: Samples, table: Table, loose: bool, journal: Journal) -> Indic
                     f"{table.name}, line {table.lines[position]}: the IID {iid!r} is ambiguous, because several "
                     f"families have it. Give {table.name} and {samples.source} the same FID and IID columns."
                 )
-        elif fid is not None:  # plink2 writes FID_IID into formats that have one ID.
-            found[position] = exact.get((NO_FAMILY, f"{fid}_{iid}"), -1)
+        elif (NO_FAMILY, f"{fid}_{iid}") in exact:  # PLINK writes FID_IID into formats that have one ID.
+            found[position] = exact[NO_FAMILY, f"{fid}_{iid}"]
+        elif not rows and families[iid] == 1 and iid in samples.aliases:
+            row = samples.aliases[iid]
+            if fid is None or _no_family(fid, iid) or _no_family(samples.iids[row].removesuffix(f"_{iid}"), iid):
+                found[position] = row
+    exactly = np.count_nonzero(found >= 0)
     _join_near_matches(samples, table, found, loose, journal)
-    return found
+    return found, bool(np.count_nonzero(found >= 0) > exactly)
 
 
 def _families_of(table: Table, iid: str) -> list[str]:

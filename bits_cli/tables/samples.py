@@ -19,6 +19,7 @@ class Samples:
     iids: list[str]
     fids: list[str]
     is_named: bool = True  # False for a matrix without IDs, whose rows are only numbered.
+    are_pairs: bool = False  # Whether each ID is known to be FID_IID.
 
     def __len__(self) -> int:
         return len(self.iids)
@@ -44,8 +45,21 @@ class Samples:
             rows[iid].append(row)
         return dict(rows)
 
+    @cached_property
+    def aliases(self) -> dict[str, int]:
+        """The IIDs within IDs such as 0_s1 and s1_s1, which PLINK makes of an FID and an IID."""
+        rows = defaultdict(list)
+        for row, name in enumerate(self.iids):
+            half = name[: len(name) // 2]
+            if name == f"{half}_{half}":
+                rows[half].append(row)
+            elif name.startswith(f"{NO_FAMILY}_") or (self.are_pairs and name.count("_") == 1):
+                rows[name.partition("_")[2]].append(row)
+        return {iid: own[0] for iid, own in rows.items() if len(own) == 1 and iid not in self.rows_of_iid}
+
     def key(self, id_column: str | None = None) -> Key:
-        return Key(SAMPLE_HEADERS, self.rows_of_iid.keys() if self.is_named else frozenset(), id_column)
+        known = self.rows_of_iid.keys() | self.aliases.keys() if self.aliases else self.rows_of_iid.keys()
+        return Key(SAMPLE_HEADERS, known if self.is_named else frozenset(), id_column)
 
     def require_same_as(self, first: "Samples") -> None:
         if (self.iids, self.fids) != (first.iids, first.fids):
@@ -71,4 +85,7 @@ def read_id_list(sheet: Sheet, samples: Samples | None = None) -> Table:
         len(row.cells) > 1 and line.cells[0] in key.known for row, line in zip(sheet.rows, whole_lines, strict=True)
     ):
         sheet = Sheet(sheet.name, whole_lines, "\t", sheet.fingerprint)  # The IDs have spaces in them.
+    if not key.known and not any(key.names(cell) for row in sheet.rows[:100] for cell in row.cells):
+        # Nothing tells a header from the first sample, so there is none.
+        key = Key(SAMPLE_HEADERS, {row.cells[min(len(row.cells) - 1, 1)] for row in sheet.rows})
     return parse_table(sheet, key, prefix="")

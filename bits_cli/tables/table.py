@@ -2,15 +2,17 @@
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from bits_cli.errors import InputError, some_of
+from bits_cli.tables.guesses import Guesses
 
 SAMPLE_HEADERS = (
     "iid", "taxa", "taxon", "trait", "phenotype", "sample", "sampleid", "samplename", "id", "line", "genotype",
 )  # fmt: skip
+LABEL, PEDIGREE = "label", "pedigree"
 MARKER_HEADERS = ("snp", "snpid", "rs", "rsid", "marker", "markerid", "id", "variant", "variantid", "name")
 
 
@@ -33,21 +35,7 @@ class Key:
 class Column:
     name: str
     cells: Sequence[str]
-    role: str = "data"  # TASSEL also has "factor" and "covariate".
-
-
-@dataclass
-class Guesses:
-    """All that was guessed about one table. None stands for something that it does not have."""
-
-    encoding: str | None = None
-    separator: str | None = None
-    header_line: int | None = None
-    skipped_lines: dict[int, str] = field(default_factory=dict)  # What each was taken for.
-    id_column: str | None = None
-    decimal_marks: dict[str, str] = field(default_factory=dict)  # This and the next two are by column.
-    missing_codes: dict[str, Counter[str]] = field(default_factory=dict)
-    left_out: dict[str, str] = field(default_factory=dict)  # And why.
+    role: str = "data"  # TASSEL also has "factor" and "covariate"; and there are LABEL and PEDIGREE.
 
 
 @dataclass(frozen=True)
@@ -62,12 +50,21 @@ class Table:
     def place(self, column: Column, row: int) -> str:
         return f"{self.name}, line {self.lines[row]}, column {column.name!r}"
 
+    def take(self, rows: Sequence[int]) -> "Table":
+        def chosen(cells: Sequence[Any] | None) -> Any:
+            return None if cells is None else [cells[row] for row in rows]
+
+        columns = [replace(column, cells=chosen(column.cells)) for column in self.columns]
+        return Table(self.name, chosen(self.lines), chosen(self.ids), chosen(self.family_ids), columns, self.guesses)
+
+    def has(self, name: str) -> bool:
+        return any(same_name(column.name, name) for column in self.columns)
+
     def select(self, names: Sequence[str], flag: str) -> list[Column]:
         """Each entry is a column's name, or several with commas between them."""
         chosen: list[Column] = []
         for entry in names:
-            is_whole = any(same_name(column.name, entry) for column in self.columns)
-            for name in [entry] if is_whole else entry.split(","):
+            for name in [entry] if self.has(entry) else entry.split(","):
                 found = [column for column in self.columns if same_name(column.name, name)]
                 if not found:
                     available = some_of((column.name for column in self.columns), 20)

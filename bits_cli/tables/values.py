@@ -1,4 +1,4 @@
-"""Turning a table's column into numbers or categories."""
+"""Turning a table's column into numbers."""
 
 import re
 from collections import Counter
@@ -8,78 +8,109 @@ import numpy as np
 from bits_cli.arrays import Floats
 from bits_cli.errors import InputError, counted
 from bits_cli.journal import Journal
-from bits_cli.tables.numbers import MissingCodes, is_number, looks_numeric, to_number
+from bits_cli.tables.dates import guess_dates
+from bits_cli.tables.missing import MissingCodes, lies_near
+from bits_cli.tables.notation import guess_notation
+from bits_cli.tables.numbers import looks_numeric
 from bits_cli.tables.table import Column, Table
 
-_COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+NUMBERS, DATES, TWO_WORDS, TEXT = "numbers", "dates", "two words", "text"
+_CASES = {"case", "true", "t", "yes", "y", "affected", "diseased", "sick", "positive", "pos", "present", "dead"}
+_CONTROLS = {"control", "false", "no", "n", "unaffected", "healthy", "normal", "negative", "neg", "absent", "alive"}
 
 
-def is_numeric(column: Column, missing: MissingCodes) -> bool:
-    """Whether the column is meant as numbers, even if some cells are not."""
-    counts = Counter(cell for cell in column.cells if not missing.is_word(cell))
+def _known_cells(column: Column, missing: MissingCodes) -> Counter[str]:
+    return Counter({cell: count for cell, count in Counter(column.cells).items() if not missing.is_word(cell)})
+
+
+def _without_codes(cells: Counter[str], missing: MissingCodes) -> list[str]:
+    return [cell for cell in cells if len(cell) > 6 or not missing.matches(cell)]
+
+
+def guess_kind(column: Column, missing: MissingCodes) -> str:
+    """What the column is meant to hold, even if some cells do not."""
+    counts = _known_cells(column, missing)
+    real = _without_codes(counts, missing)
+    if guess_dates(real) and not all(map(str.isdecimal, real)):
+        return DATES
     numeric = [count for cell, count in counts.items() if looks_numeric(cell)]
-    return 2 * sum(numeric) >= counts.total() or 2 * len(numeric) >= len(counts)
+    if len({cell.casefold() for cell in real}) == 2 and not any(map(looks_numeric, real)):
+        return TWO_WORDS
+    return NUMBERS if 2 * sum(numeric) >= counts.total() or 2 * len(numeric) >= len(counts) else TEXT
 
 
 def numeric_values(table: Table, column: Column, missing: MissingCodes, journal: Journal) -> Floats:
-    values = np.array([to_number(cell) for cell in column.cells])
-    for row in np.flatnonzero(np.isnan(values)).tolist():
-        if not missing.is_word(column.cells[row]):
-            raise InputError(
-                f"{table.place(column, row)}: {column.cells[row][:60]!r} is not a finite number. Correct it, "
-                "or name it with --missing. A covariate of categories can be named with --categorical."
-            )
-    table.guesses.decimal_marks[column.name] = guess_decimal_mark(table, column)
-    table.guesses.missing_codes[column.name] = guess_missing_codes(column, values, missing)
-    real = values[~missing.among(values) & ~np.isnan(values)]
-    for code in missing.numbers:
-        if count := np.count_nonzero(values == code):
-            where = f"{table.name}, column {column.name!r}"
-            journal.note(f"{where}: {counted(count, 'value')} of {code:g} taken as missing.")
-            if _lies_near(code, real):
-                journal.warn(
-                    f"{where}: {counted(count, 'value')} of {code:g} taken as missing, though real values lie "
-                    f"near it ({real.min():g} to {real.max():g}). To keep them, pass --missing NA."
-                )
-    values[missing.among(values)] = np.nan
+    cells, guesses = _known_cells(column, missing), table.guesses
+    real = _without_codes(cells, missing)
+    notation = guess_notation(table, column, real)
+    value_of = {cell: notation.read(cell) for cell in cells} | _as_days(table, column, real, journal)
+    for cell, value in value_of.items():
+        if np.isnan(value):
+            raise InputError(f"{table.place(column, column.cells.index(cell))}: {_fault_of(cell)}")
+    guesses.decimal_marks[column.name] = notation.decimal_mark
+    if str(notation):
+        guesses.notations[column.name] = str(notation)
+    values = np.array([value_of.get(cell, np.nan) for cell in column.cells])
+    for code in guess_missing_codes(f"{table.name}, column {column.name!r}", values, missing, journal):
+        values[values == code] = np.nan
+    guesses.missing_codes[column.name] = Counter(column.cells[row] for row in np.flatnonzero(np.isnan(values)).tolist())
     return values
 
 
-def guess_missing_codes(column: Column, values: Floats, missing: MissingCodes) -> Counter[str]:
-    return Counter(column.cells[row] for row in np.flatnonzero(np.isnan(values) | missing.among(values)).tolist())
-
-
-def _lies_near(code: float, real: Floats) -> bool:
-    same_side = real[np.sign(real) == np.sign(code)]
-    return len(same_side) > 0 and bool(np.abs(same_side - code).min() <= real.std())
-
-
-def guess_decimal_mark(table: Table, column: Column) -> str:
-    """Refuse to guess whether 1,234 is near one or near a thousand."""
-    commas = [row for row, cell in enumerate(column.cells) if "," in cell and is_number(cell)]
-    points = [row for row, cell in enumerate(column.cells) if "." in cell and is_number(cell)]
-    if commas and points:
-        row = min(commas, points, key=len)[0]
-    elif commas and table.guesses.separator != ";" and not _has_decimal_comma(table):
-        row = commas[0]
-    elif (
-        points
-        and table.guesses.separator == ";"
-        and all(_COULD_BE_THOUSANDS.fullmatch(column.cells[row]) for row in points)
-        and _has_decimal_comma(table)
-    ):
-        row = points[0]
-    else:
-        return "," if commas else "."
-    raise InputError(
-        f"{table.place(column, row)}: the mark in {column.cells[row]!r} could separate decimals or thousands. "
-        "Save the table with one decimal mark and no thousands separator."
+def _fault_of(cell: str) -> str:
+    if re.match(r"[<>≤≥]", cell) or cell.upper() in ("LOD", "BDL", "BLQ"):
+        return (
+            f"{cell[:60]!r} lies beyond a limit of detection, and has no one value. Leaving such samples out would "
+            "bias the trait, so write a number for them, such as half of a lower limit."
+        )
+    if any(map(str.isdigit, cell)):
+        return f"{cell[:60]!r} is not a finite number, written as the column's others are. Correct it."
+    return (
+        f"{cell[:60]!r} is not a finite number. Correct it, or name it with --missing if it means that there is none. "
+        "A covariate of categories can be named with --categorical."
     )
 
 
-def _has_decimal_comma(table: Table) -> bool:
-    return any(
-        "," in cell and is_number(cell) and not _COULD_BE_THOUSANDS.fullmatch(cell)
-        for column in table.columns
-        for cell in column.cells
-    )
+def _as_days(table: Table, column: Column, cells: list[str], journal: Journal) -> dict[str, float]:
+    readings = guess_dates(cells)
+    if len(readings) > 1 and readings[0] != readings[1]:
+        raise InputError(
+            f"{table.name}, column {column.name!r}: in dates such as {cells[0]!r}, the day could be first or second. "
+            "Write them as 2021-07-04."
+        )
+    if readings:
+        table.guesses.notations[column.name] = "dates, as days since 1970-01-01"
+        journal.announce(f"Note: {table.name}, column {column.name!r} holds dates, which are read as days since 1970.")
+    return readings[0] if readings else {}
+
+
+def guess_missing_codes(where: str, values: Floats, missing: MissingCodes, journal: Journal) -> list[float]:
+    real, codes = values[~np.isin(values, [*missing.numbers, *missing.if_far]) & ~np.isnan(values)], []
+    for code in sorted(missing.numbers | missing.if_far):
+        if not (count := np.count_nonzero(values == code)):
+            continue
+        these, is_near = f"{counted(count, 'value')} of {code:g}", lies_near(code, real)
+        if is_near and code in missing.if_far:
+            journal.note(f"{where}: {these} kept, since real values lie near.")
+            continue
+        codes.append(code)
+        missing.met.add(code)
+        journal.note(f"{where}: {these} taken as missing.")
+        # A value that is far commoner than any other is a code, however near it lies.
+        is_spike = count > 3 * np.unique(real, return_counts=True)[1].max(initial=0) + 2
+        if is_near and not is_spike and (code or set(real.tolist()) != {1, 2}):
+            advice = "If it is a code only in the genotypes or covariates, use --missing-genotype or --missing-covar."
+            journal.warn(
+                f"{where}: {these} taken as missing, though real values lie near it ({real.min():g} to "
+                f"{real.max():g}). {advice if code in missing.given else 'To keep them, pass --missing NA.'}"
+            )
+    return codes
+
+
+def two_word_values(table: Table, column: Column, missing: MissingCodes, journal: Journal) -> Floats:
+    """1 for the word that means a case; if neither does, for the later in the alphabet."""
+    words = {cell.casefold(): cell for cell in _without_codes(_known_cells(column, missing), missing)}
+    zero, one = sorted(words, key=lambda word: ((word in _CASES) - (word in _CONTROLS), word))
+    coding = table.guesses.notations[column.name] = f"{words[one]!r} is 1 and {words[zero]!r} is 0"
+    journal.announce(f"Note: in {column.name!r}, {coding}.")
+    return np.array([{zero: 0.0, one: 1.0}.get(cell.casefold(), np.nan) for cell in column.cells])

@@ -15,12 +15,14 @@ from bits_cli.errors import InputError, counted, some_of
 from bits_cli.genotypes.store import Coding
 from bits_cli.inputs import selection
 from bits_cli.inputs.covariates import CATEGORICAL, COMPONENT, MARKER, NUMERIC, Covariate
-from bits_cli.inputs.loading import context_for, note_genotypes
+from bits_cli.inputs.loading import context_for, note_genotypes, table_reader
 from bits_cli.inputs.matching import MarkerMatcher, Match
+from bits_cli.inputs.preview import first_rows
 from bits_cli.journal import Journal
 from bits_cli.options import MARKERS, NONE, FilterOptions, InputOptions
 from bits_cli.readers.dataset import Context, Genotypes
 from bits_cli.readers.formats import read_genotypes
+from bits_cli.readers.marker_table import are_numbered
 from bits_cli.results import schemas
 from bits_cli.results.marker_rows import nullable
 from bits_cli.results.outcome import Outcome
@@ -42,6 +44,7 @@ class PredictOptions:
     model: str
     level: float
     allow_absent: bool
+    dry_run: bool = False
 
 
 def predict(
@@ -51,27 +54,38 @@ def predict(
         raise InputError(f"--level {options.level:g} is not possible. Give a probability, such as 0.95.")
     stored, load = _read_model(options.model, journal)
     about = provenance_of(stored)
-    models = _chosen_models(stored, load, inputs.tables.pheno_name)
-    if replace(inputs.filters, keep=None, remove=None) != FilterOptions():
-        journal.warn("The model fixes the markers, so the marker filters are not used.")
-    if inputs.tables.pcs:
-        journal.warn("The model fixes the principal components, so --pcs is not used.")
+    try:
+        models = _chosen_models(stored, load, inputs.tables.pheno_name)
+        coding, marker_count = Coding(**about["coding"]) if about["coding"] else None, about["marker_count"]
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError):  # A file from before there were checksums.
+        raise InputError(f"The model {options.model} is damaged or has been edited. Fit it again.") from None
+    _warn_of_idle_flags(inputs, journal)
     context = context_for(inputs.tables, resources, journal)
     genotypes = read_genotypes(inputs.genotypes, context)
     note_genotypes(genotypes, journal)
-    coding = Coding(**about["coding"]) if about["coding"] else None
-    _check_comparable(genotypes, coding, about["marker_count"], journal)
-    reader = TableReader(genotypes.samples, inputs.tables, journal)
+    _check_comparable(genotypes, marker_count, journal)
+    reader = table_reader(genotypes.samples, inputs.tables, context)
     matcher = MarkerMatcher(genotypes, coding, options.allow_absent, journal)
+    matches = {trait: matcher.match(model.markers, f"the model of {trait!r}") for trait, model in models.items()}
+    largest = max(models, key=lambda trait: len(models[trait].markers))
+    matcher.settle_coding(matches[largest], models[largest].mean)
     covariates = _covariates(list(models.values()), inputs, reader, matcher, context)
     rows, _ = selection.apply_tests(len(genotypes.samples), selection.sample_tests(inputs.filters, reader))
+    reader.finish()
+    if options.allow_absent and not matcher.has_passed_over:
+        journal.note("--allow-absent is not needed: every marker of the model is there.")
     if not len(rows):
         raise InputError("--keep and --remove leave no sample to predict. Check their IDs.")
+    if options.dry_run:
+        found = matches[largest].indices
+        return Outcome({"preview": first_rows(genotypes, rows, {}, covariates, found[found >= 0])})
     working = max(model.memory(len(rows)) for model in models.values())
     resources.require(budget.PROGRAM + genotypes.source.resident_bytes + stored.nbytes + working, "Predicting")
     tables = []
     for trait, model in models.items():
-        mean, margin = _predict_trait(trait, model, covariates, rows, matcher, journal)
+        mean, margin = _predict_trait(trait, model, matches[trait], covariates, rows, matcher, journal)
         margin *= NormalDist().inv_cdf((1 + options.level) / 2)
         ids = ([names[row] for row in rows] for names in (reader.samples.fids, reader.samples.iids))
         values = (nullable(column) for column in (mean, mean - margin, mean + margin))
@@ -120,9 +134,18 @@ def _chosen_models(table: pa.Table, load: Loader, names: tuple[str, ...]) -> dic
     return {trait: load(table.filter(pc.equal(table["trait"], trait)), stored[trait]) for trait in wanted}
 
 
-def _check_comparable(genotypes: Genotypes, coding: Coding | None, marker_count: int, journal: Journal) -> None:
-    markers, new_coding = genotypes.markers, genotypes.source.coding
-    if markers["snp"][-1].as_py() == str(len(markers) - 1) and markers["snp"][0].as_py() == "0":
+def _warn_of_idle_flags(inputs: InputOptions, journal: Journal) -> None:
+    tables = inputs.tables
+    if replace(inputs.filters, keep=None, remove=None) != FilterOptions():
+        journal.warn("The model fixes the markers, so the marker filters are not used.")
+    for name in ("covar_name", "categorical", "condition", "pcs", "adjust_for", "trait_column", "value_column"):
+        if getattr(tables, name):
+            journal.warn(f"The model fixes the traits and covariates, so --{name.replace('_', '-')} is not used.")
+
+
+def _check_comparable(genotypes: Genotypes, marker_count: int, journal: Journal) -> None:
+    markers = genotypes.markers
+    if are_numbered(markers) and markers["pos"].null_count == len(markers):
         if len(markers) != marker_count:
             raise InputError(
                 f"The matrix has {len(markers):,} markers without IDs, and the model was fitted to {marker_count:,}. "
@@ -131,8 +154,6 @@ def _check_comparable(genotypes: Genotypes, coding: Coding | None, marker_count:
         journal.warn("The markers have no IDs, so they are matched to the model's by their order.")
     elif markers["counted"].null_count == len(markers):
         journal.warn("The markers have no alleles, so they are taken to count the same ones as in training.")
-    if coding and new_coding and coding != new_coding:
-        journal.warn(f"The genotypes are coded {new_coding}, and are converted to the model's {coding}.")
 
 
 def _covariates(
@@ -143,12 +164,12 @@ def _covariates(
     needed = {number for model in models for number in model.covariates.encoding.needed}
     names = [entry["name"] for number, entry in enumerate(stored) if number in needed and entry["kind"] != MARKER]
     tables = inputs.tables
-    path = tables.covar or tables.pheno
-    if names and path is None:
+    paths = tables.covar or tuple(filter(None, [tables.pheno]))
+    if names and not paths:
         raise InputError(f"The model needs the covariates {some_of(names, 30)}. Pass them with --covar.")
-    if tables.covar and not names:
-        context.journal.warn("The model has no covariates, so --covar is not used.")
-    joined = reader.read(path, "COVAR") if names and path else None
+    if paths and not names:
+        context.journal.warn(f"The model has no covariates, so {'--covar' if tables.covar else '--pheno'} is not used.")
+    joined = [reader.read(path, "COVAR") for path in paths if names]
     covariates = []
     for number, entry in enumerate(stored):
         name, kind, values = entry["name"], entry["kind"], np.full(count, np.nan)
@@ -156,16 +177,22 @@ def _covariates(
             wanted = {"snp": name, "effect_allele": entry["alleles"][0], "other_allele": entry["alleles"][1]}
             values = matcher.values(matcher.match([wanted], "--condition"), np.arange(count))[0]
         elif number in needed and joined:
-            values = joined.column(name, kind == CATEGORICAL, "The model's covariates")
+            table = next((table for table in joined if table.has(name)), joined[0])
+            values = table.column(name, kind == CATEGORICAL, "The model's covariates")
         covariates.append(Covariate(name, kind if number in needed else NUMERIC, values))
     return covariates
 
 
 def _predict_trait(
-    trait: str, model: Model, covariates: list[Covariate], rows: Indices, matcher: MarkerMatcher, journal: Journal
+    trait: str,
+    model: Model,
+    match: Match,
+    covariates: list[Covariate],
+    rows: Indices,
+    matcher: MarkerMatcher,
+    journal: Journal,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's prediction and its standard deviation; NaN where the covariates do not allow one."""
-    match = matcher.match(model.markers, f"the model of {trait!r}")
     gaps = 0
 
     def values(span: slice) -> Floats:

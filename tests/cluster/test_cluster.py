@@ -137,3 +137,8 @@ def test_the_jobqueue_example_with_a_slurm_that_runs_jobs_here(bits, monkeypatch
     done = subprocess.run(command, capture_output=True, text=True, timeout=200)
     assert "Using 2 Dask workers" in done.stderr
     assert_same_paths(Run(done.returncode, "", done.stderr), bits("screen", "--bfile", "geno", "--out", "alone"))
+
+
+def test_kinship_and_components_on_workers(bits):
+    flags = "screen", "--bfile", "geno", "--kinship", "markers", "--polygenic", 0.4, "--pcs", 2, "--lambda", 5
+    assert_same_paths(run_process(*flags, "--workers", 2), bits(*flags, "--out", "alone"))

@@ -6,13 +6,9 @@ import pytest
 from scipy import io, sparse
 
 from bits_cli.genotypes.sources import Calls, RealValues
-from bits_cli.inputs.loading import context_for
-from bits_cli.journal import Journal
-from bits_cli.options import GenotypeOptions, TableOptions
-from bits_cli.readers.formats import read_genotypes
-from bits_cli.runtime.resources import Resources
 from tests import reference
 from tests.data import Panel, write_table
+from tests.engine import read
 from tests.running import assert_same_paths
 
 
@@ -35,8 +31,7 @@ WRITERS = {
 
 
 def source_of(path):
-    context = context_for(TableOptions(), Resources(1, 2**32), Journal())
-    return read_genotypes(GenotypeOptions(matrix=Path(path)), context).source
+    return read(matrix=Path(path))[0].source
 
 
 @pytest.fixture

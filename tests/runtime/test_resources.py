@@ -50,3 +50,8 @@ def test_cgroup_v1(detect):
 @pytest.mark.parametrize(("text", "mebibytes"), [("8G", 8192), ("500M", 500), ("640", 640), ("1.5gb", 1536)])
 def test_sizes(text, mebibytes):
     assert parse_size(text) == mebibytes * MIB
+
+
+@pytest.mark.parametrize("name", ["NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC", "NSLOTS"])
+def test_other_schedulers(detect, name):
+    assert f"Threads: 5 (from {name})" in detect({}, **{name: "5"}).describe()

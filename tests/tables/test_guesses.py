@@ -6,21 +6,23 @@ import numpy as np
 
 from bits_cli.journal import Journal
 from bits_cli.options import TableOptions
+from bits_cli.runtime.resources import Resources
+from bits_cli.tables.missing import MissingCodes
 from bits_cli.tables.reader import TableReader
 from bits_cli.tables.samples import Samples
 
 
 def read(data, ids="abc", **options):
     Path("p.txt").write_bytes(data)
-    return TableReader(Samples.named("geno", list(ids)), TableOptions(**options), Journal()).read(
-        Path("p.txt"), "PHENO"
-    )
+    return TableReader(
+        Samples.named("geno", list(ids)), TableOptions(**options), MissingCodes(), Resources(1, 2**30), Journal()
+    ).read(Path("p.txt"), "PHENO")
 
 
 def test_every_guess_is_on_record():
     text = "Trial\n# sown in May\nnote;Taxa;Stärke\nok;c;1,5\nok;a;-9\nlate;b;NA\n"
     table = read(text.encode("cp1252"))
-    np.testing.assert_array_equal(table.traits((), ())["Stärke"], [np.nan, np.nan, 1.5])
+    np.testing.assert_array_equal(table.traits(())["Stärke"], [np.nan, np.nan, 1.5])
     guesses = table.guesses
     assert (guesses.encoding, guesses.separator, guesses.header_line) == ("Windows-1252", ";", 3)
     assert (guesses.skipped_lines, guesses.id_column) == ({1: "a title", 2: "a comment"}, "Taxa")

@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from bits_cli.workflows.cv import SplitOptions
+from bits_cli.workflows.cv.splits import SplitOptions
 from tests import reference
 from tests.data import Panel
 

@@ -88,3 +88,41 @@ def test_intervals_cover_95_percent_of_values_from_the_model(bits, predict):
         rows = predict().rows("predictions")
         covered += [row["lower"] < value < row["upper"] for row, value in zip(rows, y[300:], strict=True)]
     assert np.mean(covered) == pytest.approx(0.95, abs=0.015)
+
+
+def test_markers_without_ids_are_matched_by_position(predict, new):
+    expected = predict().rows("predictions")
+    turned = new.take(columns=slice(None, None, -1))
+    turned.write_bed("new")
+    write_table("new.bim", [[f"chr{row[0]}", ".", *row[2:]] for row in new.bim_rows()[::-1]])
+    assert predict().rows("predictions") == expected
+
+
+def test_the_other_strand(bits, predict, new):
+    def relabel(prefix, alleles):
+        write_table(f"{prefix}.bim", [[*row[:4], *pair] for row, pair in zip(new.bim_rows(), alleles, strict=True)])
+
+    relabel("old", ["AT", "CG", *["AG"] * 6])
+    bits("refine", "--bfile", "old", "--lambda", 0.5, "--w", 0.3, "--out", "model")
+    relabel("new", ["AT", "CG", *["AG"] * 6])
+    expected = predict().rows("predictions")
+    relabel("new", ["TA", "GC", *["TC"] * 6])
+    run = predict()
+    assert (run.rows("predictions"), "other strand" in run.err) == (expected, True)
+    relabel("new", ["TA", "GC", *["TC"] * 3, *["AG"] * 3])
+    predict().refused("2 are A/T or C/G", "both strands")
+
+
+def test_a_model_remembers_its_coding(bits, predict):
+    panel = Panel.random(n=200, p=8)
+    panel.calls[0] = [0, 1] * 4
+
+    def matrix(calls):
+        rows = ([iid, *row] for iid, row in zip(panel.iids, calls, strict=False))
+        return "--matrix", write_table("m.txt", [["id", *panel.snps], *rows])
+
+    bits("refine", *matrix(panel.calls), "--pheno", panel.write_columns("p.tsv", y=panel.y), "--out", "model")
+    expected = predict(*matrix(panel.calls)).rows("predictions")[0]
+    assert predict(*matrix(panel.calls[:1])).rows("predictions") == [pytest.approx(expected)]
+    inbred = 2 * (panel.calls > 0)
+    assert predict(*matrix(inbred // 2)).rows("predictions") == predict(*matrix(inbred)).rows("predictions")

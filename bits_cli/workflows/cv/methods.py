@@ -50,6 +50,11 @@ class Methods:
         self._forward = Method(ScreenOptions(method="fr", stop="ebic", max_size=options.max_size))
         self._loci = LociMethod(LociOptions(model=self.model))
 
+    def warn_of_idle_flags(self, journal: Journal) -> None:
+        options = self._bits.options
+        if not set(SCREENS) & set(self.names) and replace(options, model=ModelOptions()) != ScreenOptions():
+            journal.warn("--lambda, --w, --expected-hits, --stop and --max-size have no effect on loci and gblup.")
+
     def demand(self, inputs: Inputs, n: int) -> Demand:
         p = len(inputs.selection)
         largest = min(len(self._bits.lambdas) * self._bits.cap(n, p), p)

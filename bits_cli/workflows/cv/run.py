@@ -13,6 +13,7 @@ from bits_cli.cohorts.structure import continue_background
 from bits_cli.cohorts.trait_queue import TraitQueue
 from bits_cli.errors import TraitError, counted
 from bits_cli.inputs.loading import Inputs
+from bits_cli.inputs.suspicions import find_twin_samples
 from bits_cli.journal import Journal
 from bits_cli.model.adjustment import coordinates
 from bits_cli.model.loci.linear import fit_ridge
@@ -37,9 +38,11 @@ class CrossValidation:
     ) -> None:
         self._inputs, self._methods, self._splits = inputs, methods, splits
         self._resources, self._journal = resources, journal
+        self._has_twins = False
 
     def run(self, command: str) -> Outcome:
         inputs, journal, count = self._inputs, self._journal, self._splits.count
+        self._methods.warn_of_idle_flags(journal)
         queue = TraitQueue(inputs, journal)
         demand = self._methods.demand(inputs, max(queue.sizes))
         host = ThisProcess(inputs, queue.sizes * count, demand, self._resources, journal)
@@ -47,7 +50,9 @@ class CrossValidation:
 
         def evaluate(rows: Indices, traits: list[str], test: Indices, split: int) -> None:
             # Filters, means, scales, covariates and K are all worked out anew from the training samples.
-            cohort = open_cohort(inputs, np.setdiff1d(rows, test), host, journal, held_out=test)
+            train = np.setdiff1d(rows, test)
+            self._look_for_twins(train, test)
+            cohort = open_cohort(inputs, train, host, journal, held_out=test)
             for trait in traits:
                 with queue.guard([trait]):
                     journal.announce(f"Trait {trait!r}, split {split} of {count}.")
@@ -64,6 +69,17 @@ class CrossValidation:
         about = provenance(command, inputs=inputs.fingerprints, failed_traits=queue.failures, **details)
         tables = [pa.Table.from_pylist(results[trait], schemas.CV) for trait in results if trait not in queue.failures]
         return Outcome({"cv": stack(tables, schemas.CV, about)}, queue.failures)
+
+    def _look_for_twins(self, train: Indices, test: Indices) -> None:
+        genotypes = self._inputs.genotypes
+        if not self._has_twins and (pairs := find_twin_samples(genotypes.source, self._inputs.genome, train, test)):
+            self._has_twins = True
+            first, second = (genotypes.samples.iids[row] for row in pairs[0])
+            self._journal.warn(
+                f"{counted(len(pairs), 'test sample')} of a split have a copy in training with identical or nearly "
+                f"identical genotypes, such as {first!r} and {second!r}, which flatters every method. To judge new "
+                "genotypes, keep one of each with --remove."
+            )
 
     def _covered(self, cohort: Cohort, test: Indices) -> Indices:
         is_covered = cohort.encoding.covers(cohort.covariates, test)

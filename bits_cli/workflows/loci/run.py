@@ -30,7 +30,9 @@ _SCHEMAS = {"loci": schemas.LOCI, "credible": schemas.CREDIBLE, "weights": schem
 class Loci:
     def __init__(self, inputs: Inputs, method: LociMethod, resources: Resources, journal: Journal) -> None:
         self._inputs, self._method, self._resources, self._journal = inputs, method, resources, journal
-        self._log_weights, files = read_log_weights(method.options.prior_weights, inputs.genotypes.markers, journal)
+        self._log_weights, files = read_log_weights(
+            method.options.prior_weights, inputs.genotypes.markers, resources, journal
+        )
         self.fingerprints = inputs.fingerprints + files
         self._finished: dict[str, TraitResult] = {}
         self._checkpoint: Checkpoint | None = None

@@ -29,6 +29,7 @@ from bits_cli.results.parquet import provenance, provenance_of, read_result, sta
 from bits_cli.runtime import budget
 from bits_cli.runtime.resources import MIB, Resources
 from bits_cli.runtime.threads import blas_threads
+from bits_cli.tables.files import digest_of
 from bits_cli.workflows.refine.stored_model import describe_model, predictor_column
 
 _LISTED_MODELS = 10_000
@@ -69,8 +70,8 @@ class RefineOptions:
 @dataclass(frozen=True)
 class _Screened:
     paths: list[Indices]
-    n: int
-    p: int
+    about: dict[str, Any]  # One of its paths, as the provenance has it.
+    run: str | None
 
     @property
     def union(self) -> Indices:
@@ -110,6 +111,7 @@ def run_refinement(
         command,
         inputs=inputs.fingerprints,
         screen=options.screen,
+        screen_run=screens and next(iter(screens.values())).run,
         seed=options.seed,
         coding=coding and asdict(coding),
         marker_count=len(inputs.genotypes.markers),
@@ -131,13 +133,20 @@ def _read_screen(prefix: str, inputs: Inputs, journal: Journal) -> dict[str, _Sc
         kept.setdefault((row["trait"], row["lambda_expr"]), []).append(index_of[row["marker_index"]])
     screens: dict[str, _Screened] = {}
     for path in (path for path in about["paths"] if path["trait"] in inputs.traits):
-        screen = screens.setdefault(path["trait"], _Screened([], path["n"], path["p"]))
+        screen = screens.setdefault(path["trait"], _Screened([], path, about.get("run")))
         screen.paths.append(np.array(kept.get((path["trait"], path["lambda_expr"]), []), dtype=np.int64))
     if not screens:
         screened = some_of(dict.fromkeys(path["trait"] for path in about["paths"]))
         raise InputError(f"--from {prefix} screened {screened}, not {some_of(inputs.traits)}. Pass the same --pheno.")
     if absent := [trait for trait in inputs.traits if trait not in screens]:
         journal.warn(f"Not in the screen {prefix}, so not refined: {some_of(absent)}.")
+    own, known = (
+        (inputs.genotypes.fingerprints, about["genotypes"])
+        if "genotypes" in about
+        else (inputs.fingerprints, about["inputs"])
+    )
+    if others := [file["path"] for file in own if digest_of(file) not in map(digest_of, known)]:
+        journal.warn(f"These files differ from the inputs of the screen {prefix}: {some_of(others)}.")
     if about.get("kinship", "none") != "none":
         journal.warn(f"The screen {prefix} had a kinship term, and a refinement has none. See bits loci.")
     if about.get("pcs", 0) != inputs.pcs:
@@ -145,6 +154,15 @@ def _read_screen(prefix: str, inputs: Inputs, journal: Journal) -> dict[str, _Sc
     if about["covariates"] != [covariate.name for covariate in inputs.covariates]:
         journal.warn(f"The screen {prefix} had other covariates: {some_of(about['covariates']) or 'none'}.")
     return screens
+
+
+def _compare_with_screen(screened: dict[str, Any], now: dict[str, Any], journal: Journal) -> None:
+    trait = screened["trait"]
+    if screened["n"] != now["n"]:
+        journal.warn(f"Trait {trait!r} was screened on {screened['n']:,} samples, and is refined on {now['n']:,}.")
+    elif changed := [key for key in ("samples_digest", "values_digest") if screened.get(key, now[key]) != now[key]]:
+        what = changed[0].removesuffix("_digest")
+        journal.warn(f"Trait {trait!r}: the {what} differ from those that were screened. Pass the screen's inputs.")
 
 
 def _find_again(names: dict[int, str], markers: pa.Table, prefix: str) -> dict[int, int]:
@@ -166,9 +184,8 @@ def _refine_trait(
 ) -> tuple[pa.Table, pa.Table, dict[str, Any]]:
     problem, unit = cohort.problem(inputs.traits[trait])
     if screen:
-        problem = among(replace(problem, p=screen.p), screen.union)
-        if screen.n != problem.n:
-            journal.warn(f"Trait {trait!r} was screened on {screen.n:,} samples, and is refined on {problem.n:,}.")
+        problem = among(replace(problem, p=screen.about["p"]), screen.union)
+        _compare_with_screen(screen.about, {"n": problem.n} | inputs.digests(trait, cohort.rows), journal)
     posterior, schedule = options.prior.posterior(problem, journal), options.schedule
     journal.announce(f"Refining {trait!r}: n = {problem.n:,}, {counted(problem.markers.census().count, 'marker')}.")
     result = refine(

@@ -34,7 +34,9 @@ _SCHEMAS = {"screened": schemas.SCREENED, "trace": schemas.TRACE, "proxies": sch
 class Screen:
     def __init__(self, inputs: Inputs, method: Method, resources: Resources, journal: Journal) -> None:
         self._inputs, self._method, self._resources, self._journal = inputs, method, resources, journal
-        self._log_weights, files = read_log_weights(method.options.prior_weights, inputs.genotypes.markers, journal)
+        self._log_weights, files = read_log_weights(
+            method.options.prior_weights, inputs.genotypes.markers, resources, journal
+        )
         self.fingerprints = inputs.fingerprints + files
         self._progress = Progress()
         self._checkpoint: Checkpoint | None = None
@@ -79,8 +81,9 @@ class Screen:
 
     def _screen_trait(self, cohort: Cohort, trait: str) -> TraitResult:
         genotypes, method, progress = self._inputs.genotypes, self._method, self._progress
-        problem, unit = cohort.problem(self._inputs.traits[trait])
+        problem, unit = cohort.problem(self._inputs.traits[trait], any_scale=True)
         common: dict[str, object] = {"trait": trait, "n": problem.n, "p": problem.p, "df": problem.df}
+        common |= self._inputs.digests(trait, cohort.rows)
         if cohort.kinship:
             problem, common["h"] = cohort.with_kinship(problem, method.model.polygenic)
             source = "REML" if method.model.polygenic is None else "--polygenic"
@@ -141,6 +144,7 @@ class Screen:
             stop=self._method.stop,
             model_prior=options.model_prior,
             covariates=[covariate.name for covariate in self._inputs.covariates],
+            genotypes=self._inputs.genotypes.fingerprints,
             pcs=self._inputs.pcs,
             kinship=self._method.model.kinship,
             paths=[path for result in results for path in result.about],

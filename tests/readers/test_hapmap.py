@@ -1,13 +1,10 @@
-"""HapMap and VCF."""
-
 import gzip
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-from tests.running import assert_same_paths, run_process
+from tests.running import assert_same_paths
 
 
 def edit_line(path, start, edit):
@@ -44,43 +41,10 @@ def test_broken_hapmap(bits, panel, edit, words):
     bits("screen", "--hapmap", "g.hmp", "--pheno", "pheno.tsv").refused("g.hmp", "line 5", *words)
 
 
-def test_vcf(bits, screen, panel, clean, extra):
-    extra("cyvcf2")
-    run = bits("screen", "--vcf", panel.write_vcf("g.vcf"), "--pheno", "pheno.tsv")
-    assert run.rows("screened") == clean.rows("screened")
-    edit_line("g.vcf", "snp3", lambda cells: [*cells[:4], "A,T", *cells[5:]])
-    run = bits("screen", "--vcf", "g.vcf", "--pheno", "pheno.tsv")
-    Path("one").write_text("snp3\n")
-    assert_same_paths(run, screen("--exclude", "one"))
-    assert "1 with more than two alleles" in run.log
-
-
-def test_half_missing_and_haploid_vcf_calls(bits, panel, clean, extra):
-    extra("cyvcf2")
-    text = Path(panel.write_vcf("g.vcf")).read_text()
-    Path("g.vcf").write_text(text.replace("./.", "1/.").replace("\t1/1", "\t1").replace("\t0/0", "\t0"))
-    assert_same_paths(bits("screen", "--vcf", "g.vcf", "--pheno", "pheno.tsv"), clean)
-
-
-def test_vcf_dosages(bits, panel, clean, extra):
-    extra("cyvcf2")
-    panel.calls = panel.calls * 0.75 + 0.125
-    assert np.isnan(panel.calls).any()
-    assert_same_paths(bits("screen", "--vcf", panel.write_vcf("g.vcf", "DS"), "--pheno", "pheno.tsv"), clean)
-
-
-def test_a_blank_line_after_a_vcf(panel, clean, extra):
-    extra("cyvcf2")
-    text = Path(panel.write_vcf("g.vcf")).read_text()
-    Path("g.vcf").write_text(text + "\n")
-    assert_same_paths(run_process("screen", "--vcf", "g.vcf", "--pheno", "pheno.tsv"), clean, by="marker_index")
-
-
-def test_a_vcf_in_another_encoding_is_refused(bits, panel, extra):
-    extra("cyvcf2")
-    path = Path(panel.write_vcf("g.vcf"))
-    path.write_bytes(path.read_bytes().replace(b"L7x", b"K\xf6ln"))
-    bits("screen", "--vcf", path, "--pheno", "pheno.tsv").refused("g.vcf", "UTF-8")
+def test_an_indel_heterozygote_in_one_letter(bits, panel, clean):
+    path = Path(panel.write_hapmap("g.hmp", ("-", "0", "A", "N")))
+    path.write_text(path.read_text().replace("G/A", "-/A"))
+    assert_same_paths(bits("screen", "--hapmap", path, "--pheno", "pheno.tsv"), clean)
 
 
 def test_a_marker_without_an_id_is_a_dot(bits, panel, clean):
@@ -89,17 +53,10 @@ def test_a_marker_without_an_id_is_a_dot(bits, panel, clean):
     assert run.column("screened", "snp") == [".", *clean.column("screened", "snp")[1:]]
 
 
-def test_broken_vcf(bits, panel, extra):
-    extra("cyvcf2")
-    edit_line(panel.write_vcf("g.vcf"), "snp3", lambda cells: cells[:-2])
-    bits("screen", "--vcf", "g.vcf", "--pheno", "pheno.tsv").refused("g.vcf", "after 1:300")
-    bits("screen", "--vcf", "pheno.tsv", "--pheno", "pheno.tsv").refused("not a valid VCF")
-
-
 @pytest.mark.parametrize(
     ("module", "name", "flags"),
     [
-        ("cyvcf2", "vcf", ["--vcf", "g.vcf"]),
+        ("cyvcf2", "vcf", ["--vcf", "g.bcf"]),
         ("pgenlib", "pgen", ["--pgen", "g.pgen"]),
         ("python_calamine", "excel", ["--bfile", "geno", "--pheno", "p.xlsx"]),
         ("distributed", "cluster", ["--bfile", "geno", "--workers", "2"]),
@@ -108,6 +65,7 @@ def test_broken_vcf(bits, panel, extra):
 )
 def test_an_absent_extra_gives_its_install_command(bits, panel, monkeypatch, module, name, flags):
     monkeypatch.setitem(sys.modules, module, None)
+    Path("g.bcf").write_bytes(b"BCF\x02\x02")
     Path("p.xlsx").write_bytes(b"PK\x03\x04")
     if name == "pandas-plink":
         Path("geno.bed").write_bytes(b"\x6c\x1b\x00" + bytes(61 * 10))

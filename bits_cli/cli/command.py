@@ -1,0 +1,24 @@
+"""A command that never drops a repeated flag in silence."""
+
+from collections import Counter
+from typing import Any
+
+from typer.core import TyperCommand
+
+from bits_cli.cli.terminal import say
+from bits_cli.errors import InputError
+
+_INPUTS = ("FILE", "SOURCE", "PREFIX")
+
+
+class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, order = self.make_parser(ctx).parse_args(list(args))
+        for parameter, count in Counter(order).items():
+            name = parameter.opts[0]
+            if count == 1 or parameter.multiple or getattr(parameter, "is_flag", False):
+                continue
+            if parameter.metavar in _INPUTS and name != "--out":
+                raise InputError(f"{name} is given {count} times, and takes one file. Join them, or make several runs.")
+            say(f"Warning: {name} is given {count} times, and only the last is used.")
+        return super().parse_args(ctx, args)

@@ -1,0 +1,1 @@
+"""VCF and BCF. The ALT allele is the counted one."""

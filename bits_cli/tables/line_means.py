@@ -1,0 +1,41 @@
+"""Least-squares means of the lines of a trial, with factors such as site and block as fixed effects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bits_cli.arrays import Floats, Indices
+
+MOST_LEVELS = 5000  # Of all factors together.
+
+
+@dataclass(frozen=True)
+class LineMeans:
+    means: Floats  # Over all levels of each factor alike.
+    groups: Indices  # Only lines of one group can be compared.
+    error_variance: float  # NaN if the fit leaves no degree of freedom.
+
+
+def fit_line_means(values: Floats, lines: Indices, factors: list[Indices]) -> LineMeans:
+    """Lines and levels are numbered from 0, without gaps. The lines are absorbed, so only the levels are solved for."""
+    from scipy import sparse
+
+    rows, counts = np.arange(len(values)), np.bincount(lines)
+    ones = np.ones(len(values))
+    by_line = sparse.csr_array((ones, (lines, rows)))
+    design = sparse.hstack([sparse.csr_array((ones, (rows, levels))) for levels in factors], format="csr")
+    exposure = sparse.diags_array(1 / counts) @ by_line @ design  # Each line's share of rows at each level.
+    plain = by_line @ values / counts
+    reduced = (design.T @ design - design.T @ by_line.T @ exposure).toarray()
+    sizes, directions = np.linalg.eigh(reduced)
+    is_known = sizes > 1e-10 * len(values)
+    effects = directions[:, is_known] @ (design.T @ (values - plain[lines]) @ directions[:, is_known] / sizes[is_known])
+    average = np.concatenate([np.full(levels.max() + 1, 1 / (levels.max() + 1)) for levels in factors])
+    own = plain - exposure @ effects
+    # Effects that the data leave open must shift all lines alike, or they cannot be compared.
+    unknown = directions[:, ~is_known]
+    shift = exposure @ (unknown @ np.random.default_rng(0).normal(size=unknown.shape[1]))
+    order, groups = np.argsort(shift), np.zeros(len(counts), dtype=np.int64)
+    groups[order[1:]] = np.cumsum(np.diff(shift[order]) > 1e-7)
+    residuals, df = values - own[lines] - design @ effects, len(values) - len(counts) - np.count_nonzero(is_known)
+    return LineMeans(own + average @ effects, groups, float(residuals @ residuals / df) if df > 0 else np.nan)

@@ -1,0 +1,183 @@
+"""`make fuzz`: mutate small valid files for each parser, and look for a traceback, a signal or a hang."""
+
+import contextlib
+import faulthandler
+import io
+import multiprocessing
+import os
+import random
+import resource
+import shutil
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from pathlib import Path
+
+MEMORY = 6 * 2**30  # Of address space.
+PATIENCE = 60  # Seconds for one run, which may have to compile.
+TOKENS = [
+    *(b"\t", b",", b";", b" ", b"\n", b"\r", b'"', b"#", b".", b"-", b"/", b"|", b":", b"%", b"_", b"\0", b"\xff", b""),
+    *(
+        b"NA",
+        b"-9",
+        b"0",
+        b"1",
+        b"2",
+        b"1e999",
+        b"1e-320",
+        b"9" * 30,
+        b"9" * 5000,
+        b"IID",
+        b"FID",
+        b"SNP",
+        b"GT",
+        b"DS",
+    ),
+    *("\u2212\u0663\u00b2".encode(), b"1,234", b"2021-02-30", b"<Trait>", b"sep=", b"./.", b"0/1/1", b"trait", b"*"),
+]
+
+
+def write_samples():
+    """For each parser: the file to mutate, and the flags that read it."""
+    import numpy as np
+
+    from tests.data import Panel, write_table
+    from tests.readers.test_text_matrix import FORMS
+    from tests.reference_mixed import kinship
+
+    panel = Panel.random(n=14, p=6, missing=0.1)
+    panel.write_bed("g")
+    pheno, bed = ["--pheno", panel.write_columns("y.tsv", y=panel.y)], ["--bfile", "g"]
+    rows = [
+        [iid, site, f"{y:.1f}".replace(".", ","), "2021-06-30"]
+        for iid, y in zip(panel.iids, panel.y, strict=True)
+        for site in "ab"
+    ]
+    write_table("book.csv", [["Trial"], ["Taxa", "site", "y", "sown"], ["", "", "kg/ha", ""], *rows], ";")
+    write_table("long.tsv", [["IID", "trait", "value"], *(row[:3] for row in rows)])
+    write_table("bare.txt", np.column_stack([np.ones(14), panel.y[::-1]]), " ")
+    write_table("ids.txt", [[0, iid] for iid in panel.iids[2:]])
+    write_table("w.tsv", [["SNP", "WEIGHT"], *([snp, 2.5] for snp in panel.snps)])
+    write_table(
+        "k.tsv",
+        [["", *panel.iids], *([iid, *row] for iid, row in zip(panel.iids, kinship(panel.calls).round(5), strict=True))],
+    )
+    dosages = Path(panel.write_vcf("d.vcf"))
+    dosages.write_text(dosages.read_text().replace("\tGT\t", "\tGT:DS\t").replace("0|1", "0|1:0.9"))
+    targets = [
+        *((name, bed) for name in ("g.fam", "g.bim", "g.bed")),
+        *((name, [*bed, "--pheno", name]) for name in ("y.tsv", "long.tsv", "bare.txt")),
+        ("book.csv", [*bed, "--pheno", "book.csv", "--average-replicates"]),
+        ("book.csv", [*bed, "--pheno", "book.csv", "--average-replicates", "--adjust-for", "site"]),
+        *(
+            (name, [*bed, "--covar", name])
+            for name in ("bare.txt", panel.write_columns("c.tsv", a=panel.y**2, b="xy" * 7))
+        ),
+        ("ids.txt", [*bed, "--keep", "ids.txt"]),
+        ("w.tsv", [*bed, "--prior-weights", "w.tsv"]),
+        ("w.tsv", [*bed, "--extract", "w.tsv"]),
+        ("k.tsv", [*bed, "--kinship", "k.tsv"]),
+        (panel.write_hapmap("g.hmp"), ["--hapmap", "g.hmp", *pheno]),
+        *[(panel.write_vcf("g.vcf"), ["--vcf", "g.vcf", *pheno]), ("d.vcf", ["--vcf", "d.vcf", "--dosage", *pheno])]
+        * 2,
+    ]
+    for number, write in enumerate(FORMS.values()):
+        Path(str(number)).mkdir()
+        with contextlib.chdir(str(number)):
+            options = write(panel)
+        flags = [
+            word
+            for name, value in options.items()
+            for word in ([f"--{name}"] + [f"{number}/{value}"] * (value is not True))
+        ]
+        targets += [(str(path), [*flags, *pheno]) for path in sorted(Path(str(number)).iterdir())]
+    return targets + _plink2_samples(panel, pheno)
+
+
+def _plink2_samples(panel, pheno):
+    from tests.data import write_table
+
+    write_table("p.psam", [["#IID", "SEX", "y"], *([iid, "NA", y] for iid, y in zip(panel.iids, panel.y, strict=True))])
+    write_table(
+        "p.pvar",
+        [["#CHROM", "POS", "ID", "REF", "ALT"], *([c, pos, snp, b, a] for c, snp, _, pos, a, b in panel.bim_rows())],
+    )
+    shutil.copy("g.bed", "p.pgen")
+    return [(name, ["--pgen", "p.pgen"]) for name in ("p.psam", "p.pvar")]
+
+
+def mutate(data, rng):
+    from tests.data import bgzip
+
+    for _ in range(rng.choice([1, 1, 2, 4])):
+        lines = data.split(b"\n")
+        start, line = rng.randrange(len(data) + 1), rng.choice([0, rng.randrange(len(lines))])
+        words = data.replace(b",", b" ").split() or [b"x"]
+        data = rng.choice(
+            [
+                data[:start] + rng.choice(TOKENS) + data[start + rng.choice([0, 1, 3, 20]) :],
+                data[:start] + rng.randbytes(1) + data[start + 1 :],
+                data.replace(rng.choice(words), rng.choice(TOKENS), rng.choice([1, -1])),
+                data.replace(rng.choice(TOKENS[:12]), rng.choice(TOKENS[:18])),
+                b"\n".join(lines[:line] + lines[line : line + 1] * rng.choice([0, 2]) + lines[line + 1 :]),
+                b"\n".join(lines[: rng.randrange(4)]),
+                data[:start],
+            ]
+        )
+    if rng.random() < 0.1:
+        data = bgzip(data)
+        start = rng.randrange(2 * len(data))
+        data = data[:start] + rng.randbytes(start < len(data)) + data[start + 1 :]
+    return data
+
+
+def fuzz(seconds, seed, folder):
+    """Gives the number of runs, and a traceback for each kind of failure."""
+    from bits_cli.cli import main
+
+    rng, failures, runs, deadline = random.Random(seed), {}, 0, time.monotonic() + seconds
+    targets = write_samples()
+    while time.monotonic() < deadline or runs < len(targets):
+        name, flags = targets[runs % len(targets)]
+        original, runs = Path(name).read_bytes(), runs + 1
+        Path(name).write_bytes(mutate(original, rng))
+        sys.argv = ["bits", "screen", *flags, "--lambda", "1", "--threads", "1", "--memory", "1G"]
+        Path("command.txt").write_text(" ".join(sys.argv))
+        faulthandler.dump_traceback_later(PATIENCE, exit=True, file=sys.__stderr__)
+        try:
+            with contextlib.redirect_stderr(io.StringIO()) as messages, warnings.catch_warnings():
+                warnings.simplefilter("error", RuntimeWarning)
+                code = main.run()
+            assert code in (0, 2, 3), messages.getvalue()
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1][:2]
+            if place not in failures:
+                failures[place] = f"{' '.join(sys.argv)}\n{traceback.format_exc(-3)}"
+                shutil.copytree(".", folder / str(len(failures)), dirs_exist_ok=True)
+        faulthandler.cancel_dump_traceback_later()
+        Path(name).write_bytes(original)
+    return runs, list(failures.values())
+
+
+def _in_child(seconds, seed, folder, work):
+    resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
+    faulthandler.enable()
+    os.chdir(work)
+    runs, failures = fuzz(seconds, seed, folder)
+    print(*failures, f"{runs:,} runs with the seed {seed}: {len(failures)} kinds of failure.", sep="\n")
+    sys.exit(bool(failures))
+
+
+if __name__ == "__main__":
+    os.environ["NUMBA_BOUNDSCHECK"] = "1"  # A kernel that reads past an array then raises an error.
+    seconds, seed = float(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else int(time.time())
+    kept = Path("build/fuzz").absolute()
+    with tempfile.TemporaryDirectory() as work:
+        child = multiprocessing.get_context("fork").Process(target=_in_child, args=(seconds, seed, kept, work))
+        child.start()
+        child.join()
+        if child.exitcode:
+            shutil.copytree(work, kept / "last", dirs_exist_ok=True)
+            sys.exit(f"The inputs are in {kept}, each with its command.txt. Exit code: {child.exitcode}.")
