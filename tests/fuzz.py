@@ -134,10 +134,11 @@ def mutate(data, rng):
 
 
 def fuzz(seconds, seed, folder):
-    """Gives the number of runs, and a traceback for each kind of failure."""
+    """Gives the number of runs and of refusals, and a traceback for each kind of failure."""
     from bits_cli.cli import main
 
     rng, failures, runs, deadline = random.Random(seed), {}, 0, time.monotonic() + seconds
+    refused = 0
     targets = write_samples()
     while time.monotonic() < deadline or runs < len(targets):
         name, flags = targets[runs % len(targets)]
@@ -150,6 +151,7 @@ def fuzz(seconds, seed, folder):
             with contextlib.redirect_stderr(io.StringIO()) as messages, warnings.catch_warnings():
                 warnings.simplefilter("error", RuntimeWarning)
                 code = main.run()
+            refused += code == 2
             assert code in (0, 2, 3), messages.getvalue()
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1][:2]
@@ -158,15 +160,19 @@ def fuzz(seconds, seed, folder):
                 shutil.copytree(".", folder / str(len(failures)), dirs_exist_ok=True)
         faulthandler.cancel_dump_traceback_later()
         Path(name).write_bytes(original)
-    return runs, list(failures.values())
+    return runs, refused, list(failures.values())
 
 
 def _in_child(seconds, seed, folder, work):
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
     faulthandler.enable()
     os.chdir(work)
-    runs, failures = fuzz(seconds, seed, folder)
-    print(*failures, f"{runs:,} runs with the seed {seed}: {len(failures)} kinds of failure.", sep="\n")
+    runs, refused, failures = fuzz(seconds, seed, folder)
+    print(
+        *failures,
+        f"{runs:,} runs with the seed {seed}, {refused:,} refused: {len(failures)} kinds of failure.",
+        sep="\n",
+    )
     sys.exit(bool(failures))
 
 

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bits_cli.arrays import Floats, Indices, row_blocks
 from bits_cli.errors import counted, some_of
@@ -14,6 +16,7 @@ _LIKELY_CODES = (-9999, -999, -99, -9, 99, 999, 9999)
 _FAR, _GAP = 8, 3  # Standard deviations from the median, and from the next value.
 _COMPARED_MARKERS, _LEAST_COMPARED = 2000, 20
 _COMPARED_WORK = 2e10
+_REGION = 5_000_000  # Base pairs.
 _ALIKE = 0.01  # Of the usual distance between two samples.
 
 
@@ -63,6 +66,15 @@ def warn_of_spellings(covariate: str, levels: Iterable[str], journal: Journal) -
             f"Covariate {covariate!r}: the categories {some_of(alike)} differ only in case or spaces, and are kept "
             "apart. If they are one, spell them alike."
         )
+
+
+def are_only_relatives(pairs: list[tuple[int, int]], markers: pa.Table, traits: Iterable[Floats]) -> bool:
+    """Distinct samples can be identical over one short region. Then only their traits can show them to be copies."""
+    ends = pc.min_max(markers["pos"]).as_py()
+    if len(pc.unique(markers["chrom"])) > 1 or ends["min"] is None or ends["max"] - ends["min"] > _REGION:
+        return False
+    first, second = np.transpose(pairs)
+    return all(np.nanmean(np.square(trait[first] - trait[second])) > np.nanvar(trait) / 2 for trait in traits)
 
 
 def find_twin_samples(source: Source, markers: Indices, train: Indices, test: Indices) -> list[tuple[int, int]]:

@@ -13,7 +13,7 @@ from bits_cli.cohorts.structure import continue_background
 from bits_cli.cohorts.trait_queue import TraitQueue
 from bits_cli.errors import TraitError, counted
 from bits_cli.inputs.loading import Inputs
-from bits_cli.inputs.suspicions import find_twin_samples
+from bits_cli.inputs.suspicions import are_only_relatives, find_twin_samples
 from bits_cli.journal import Journal
 from bits_cli.model.adjustment import coordinates
 from bits_cli.model.loci.linear import fit_ridge
@@ -51,7 +51,7 @@ class CrossValidation:
         def evaluate(rows: Indices, traits: list[str], test: Indices, split: int) -> None:
             # Filters, means, scales, covariates and K are all worked out anew from the training samples.
             train = np.setdiff1d(rows, test)
-            self._look_for_twins(train, test)
+            self._look_for_twins(train, test, traits)
             cohort = open_cohort(inputs, train, host, journal, held_out=test)
             for trait in traits:
                 with queue.guard([trait]):
@@ -70,9 +70,10 @@ class CrossValidation:
         tables = [pa.Table.from_pylist(results[trait], schemas.CV) for trait in results if trait not in queue.failures]
         return Outcome({"cv": stack(tables, schemas.CV, about)}, queue.failures)
 
-    def _look_for_twins(self, train: Indices, test: Indices) -> None:
-        genotypes = self._inputs.genotypes
-        if not self._has_twins and (pairs := find_twin_samples(genotypes.source, self._inputs.genome, train, test)):
+    def _look_for_twins(self, train: Indices, test: Indices, traits: list[str]) -> None:
+        inputs, genotypes = self._inputs, self._inputs.genotypes
+        pairs = [] if self._has_twins else find_twin_samples(genotypes.source, inputs.genome, train, test)
+        if pairs and not are_only_relatives(pairs, genotypes.markers, (inputs.traits[trait] for trait in traits)):
             self._has_twins = True
             first, second = (genotypes.samples.iids[row] for row in pairs[0])
             self._journal.warn(
