@@ -13,7 +13,7 @@ from bits_cli.journal import Journal
 from bits_cli.runtime.jit import kernel
 from bits_cli.tables.numbers import MISSING_WORDS, is_number, to_number
 from bits_cli.tables.parsing import parse_table
-from bits_cli.tables.sheets import COMMENT_STARTS, Sheet
+from bits_cli.tables.sheets import COMMENT_STARTS, Row, Sheet
 from bits_cli.tables.table import MARKER_HEADERS, Key, header_word
 
 # The genotypes count `counted`. It holds a comma where a site has more than two alleles.
@@ -85,6 +85,7 @@ def parse_map(sheet: Sheet) -> pa.Table:
         )
         places = (position(cell or "", name, line) for cell, line in zip(pos, table.lines, strict=True))
         return marker_table(zip(table.ids or [NO_ID] * len(absent), chrom, places, first, second, strict=True))
+    rows = [Row(row.line, row.cells[: row.filled]) for row in rows]
     widths = {len(row.cells) for row in rows}
     if widths <= {1}:
         return named_markers(row.cells[0] for row in rows)

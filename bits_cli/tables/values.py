@@ -63,7 +63,7 @@ def _fault_of(cell: str) -> str:
             f"{cell[:60]!r} lies beyond a limit of detection, and has no one value. Leaving such samples out would "
             "bias the trait, so write a number for them, such as half of a lower limit."
         )
-    if any(map(str.isdigit, cell)):
+    if any(map(str.isdigit, cell)) and not cell.startswith("#"):  # #DIV/0! is no number.
         return f"{cell[:60]!r} is not a finite number, written as the column's others are. Correct it."
     return (
         f"{cell[:60]!r} is not a finite number. Correct it, or name it with --missing if it means that there is none. "
