@@ -28,3 +28,11 @@ def locate(wanted: Indices, among: Indices) -> tuple[Mask, Indices]:
     found = positions < len(among)
     found[found] = among[positions[found]] == wanted[found]
     return found, positions[found]
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, dtype=np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)

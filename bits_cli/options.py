@@ -22,6 +22,8 @@ class GenotypeOptions:
     dosage: bool = False
     coding: str | None = None
     missing_genotype: tuple[str, ...] = ()
+    bgen: tuple[Path, ...] = ()
+    sample: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,17 @@ import tempfile
 import numpy as np
 from scipy import sparse
 
+from bits_cli.genotypes.dense import shelve
 from bits_cli.genotypes.packed import pack
-from bits_cli.genotypes.real import hold
 from bits_cli.genotypes.sources import CallFile, Calls, RealValues
+from bits_cli.genotypes.sparse import hold
 from bits_cli.genotypes.store import Allowance, QualityFilter
 from bits_cli.inputs.loading import context_for
 from bits_cli.journal import Journal
 from bits_cli.model.adjustment import adjust
 from bits_cli.model.design import project_out
-from bits_cli.model.path.marker_block import Lookahead, MarkerBlock
+from bits_cli.model.path.leaders import Lookahead
+from bits_cli.model.path.marker_block import MarkerBlock
 from bits_cli.model.path.walk import Problem
 from bits_cli.model.polygenic.spectrum import decompose
 from bits_cli.options import GenotypeOptions, TableOptions
@@ -22,20 +24,22 @@ from bits_cli.runtime.resources import Resources
 from tests import reference_mixed
 from tests.data import bed_rows
 
-STORES = ("packed", "streamed", "dense", "sparse")
+STORES = ("packed", "streamed", "dense", "streamed dense", "sparse")
 EAGER = Lookahead(leaders=6, smallest_block=1)
 
 
 def store_of(calls, rows, kind="packed", threads=1):
     n, p = calls.shape
-    if kind in ("dense", "sparse"):
-        build, source = hold, RealValues(calls.T if kind == "dense" else sparse.csr_array(calls.T), None)
+    if "dense" in kind:
+        build, source = shelve, RealValues(calls.T, None)
+    elif kind == "sparse":
+        build, source = hold, RealValues(sparse.csr_array(calls.T), None)
     else:
         file = tempfile.TemporaryFile()  # noqa: SIM115
         file.write(bed_rows(calls).tobytes())
         file.flush()
         build, source = pack, Calls(n, p, [CallFile(file, p)])
-    allowance = Allowance(threads, 0 if kind == "streamed" else 2**30, block_bytes=2 * n)
+    allowance = Allowance(threads, 0 if "streamed" in kind else 2**30, block_bytes=2 * n)
     return build(source, rows, np.arange(p), QualityFilter(), allowance)
 
 

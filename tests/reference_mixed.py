@@ -132,4 +132,7 @@ class Mixed:
 
 def _minimise(function, low, high):
     found = optimize.minimize_scalar(function, bounds=(low, high), options={"xatol": 1e-10})
-    return min([low, high, found.x], key=function)
+    best = min([low, high, found.x], key=function)
+    if low + 1e-3 < best < high - 1e-3:
+        return optimize.brentq(lambda at: function(at + 1e-5) - function(at - 1e-5), best - 5e-4, best + 5e-4)
+    return best

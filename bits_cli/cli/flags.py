@@ -64,6 +64,8 @@ def genotype_flags(
     bed: Annotated[Paths, flag("--bed", "FILE", "PLINK 1 .bed, with its .bim and .fam. Repeatable.")] = None,
     bfile: Annotated[Texts, flag("--bfile", "PREFIX", "The same, by prefix. Repeatable.")] = None,
     pgen: Annotated[Paths, flag("--pgen", "FILE", "PLINK 2 .pgen, with its .pvar and .psam. Repeatable.")] = None,
+    bgen: Annotated[Paths, flag("--bgen", "FILE", "BGEN 1.2 or 1.3. Repeatable.")] = None,
+    sample: Annotated[Path | None, flag("--sample", "FILE", "Its .sample file. Default: the one beside it.")] = None,
     vcf: Annotated[Paths, flag("--vcf", "FILE", "VCF or BCF. Repeatable.")] = None,
     dosage: Annotated[bool, flag("--dosage", None, "Read a VCF's DS field rather than GT.")] = False,
     hapmap: Annotated[Paths, flag("--hapmap", "FILE", "HapMap text, plain or gzip. Repeatable.")] = None,
@@ -76,10 +78,20 @@ def genotype_flags(
     ] = None,
     missing_genotype: Annotated[Texts, flag("--missing-genotype", "TOKEN", "Its code for a missing call.")] = None,
 ) -> options.GenotypeOptions:
-    beds = (*(bed or ()), *(Path(f"{prefix}.bed") for prefix in bfile or ()))
-    others = tuple(pgen or ()), tuple(vcf or ()), tuple(hapmap or ())
     return options.GenotypeOptions(
-        beds, *others, matrix, transpose, samples, markers, dosage, coding, tuple(missing_genotype or ())
+        bed=(*(bed or ()), *(Path(f"{prefix}.bed") for prefix in bfile or ())),
+        pgen=tuple(pgen or ()),
+        vcf=tuple(vcf or ()),
+        hapmap=tuple(hapmap or ()),
+        bgen=tuple(bgen or ()),
+        sample=sample,
+        matrix=matrix,
+        transpose=transpose,
+        samples=samples,
+        markers=markers,
+        dosage=dosage,
+        coding=coding,
+        missing_genotype=tuple(missing_genotype or ()),
     )
 
 

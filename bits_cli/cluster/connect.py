@@ -16,7 +16,7 @@ import numpy as np
 
 from bits_cli.cohorts.hosts import BlockRequest, Demand, base_memory
 from bits_cli.errors import InputError, counted, import_extra
-from bits_cli.genotypes.sources import Calls
+from bits_cli.genotypes.sources import RealValues
 from bits_cli.genotypes.store import Allowance
 from bits_cli.inputs.loading import Inputs
 from bits_cli.journal import Journal
@@ -76,8 +76,10 @@ def open_cluster(
 ) -> Iterator[Cluster]:
     distributed = import_extra("distributed", "cluster", "Running on Dask")
     source = inputs.genotypes.source
-    if not (isinstance(source, Calls) and source.files and all(isinstance(file.file, Path) for file in source.files)):
-        raise InputError("Dask workers read their markers from a .bed. Convert the genotypes with plink2 --make-bed.")
+    if isinstance(source, RealValues) or not source.files or not all(file.is_shared for file in source.files):
+        raise InputError(
+            "Dask workers read their markers from a .bed, .pgen or BGEN file. Convert with plink2 --make-pgen."
+        )
     # The driver also keeps each step's column, to rebuild a lost block, and gathers a and d to checkpoint.
     driver = budget.DASK + base_memory(inputs, 0, 0) + 2 * demand.size + 64 * len(inputs.selection)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)

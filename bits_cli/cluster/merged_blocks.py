@@ -11,6 +11,7 @@ from bits_cli.cluster.remote import Caller, RemoteBlock
 from bits_cli.genotypes.store import MarkerStats
 from bits_cli.model.design import Column
 from bits_cli.model.path.candidates import Move, Offer
+from bits_cli.model.path.leaders import Leaders
 from bits_cli.model.path.marker_block import Census, Scores
 from bits_cli.model.polygenic.spectrum import Spectrum
 from bits_cli.model.priors import Posterior
@@ -66,18 +67,24 @@ class ClusterMarkers:
     def begin(self, posterior: Posterior, y: Floats, rss: float, ratio: float) -> Offer:
         return _joined(Offer, self._ask("begin", posterior, y, rss, ratio, changes=True))
 
-    def advance(self, plan: list[Move]) -> Offer:
-        return _joined(Offer, self._ask("advance", plan, changes=True))
+    def advance(self, plan: list[Move]) -> tuple[int, Offer]:
+        answers = self._ask("advance", plan, changes=True)
+        taken = min(count for count, _ in answers)
+        if any(count != taken for count, _ in answers):
+            answers = self._ask("retreat", taken)
+        for block in self._blocks:
+            block.revise(("advance", (plan[:taken],)))
+        return taken, Offer.join([offer for _, offer in answers])
 
-    def leaders(self) -> None:
-        """Guessing ahead would send thousands of columns over the network."""
+    def leaders(self) -> Leaders:
+        return Leaders([part for leaders in self._ask("leaders", max(len(self._blocks), 2)) for part in leaders.parts])
 
     def path_state(self) -> list[Floats]:
-        return [np.concatenate(parts) for parts in zip(*self._ask("path_state"), strict=True)]
+        return [np.concatenate(parts, axis=-1) for parts in zip(*self._ask("path_state"), strict=True)]
 
     def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float, ratio: float) -> Offer:
         edges = np.cumsum([census.count for census in self._ask("census")])[:-1]
-        shares = zip(*(np.split(array, edges) for array in state), strict=True)
+        shares = zip(*(np.split(array, edges, axis=-1) for array in state), strict=True)
         calls = [
             (block, ("take_up", (posterior, list(share), list(members), rss, ratio)))
             for block, share in zip(self._blocks, shares, strict=True)

@@ -36,6 +36,10 @@ class RemoteBlock:
             self.path = []
         (self.setup if call[0] in ("discard", "adjust_for", "relate") else self.path).append(call)
 
+    def revise(self, call: Call) -> None:
+        """Put what the last call came to in its place."""
+        self.path[-1] = call
+
 
 class Caller:
     def __init__(self, client: Client, run: str, journal: Journal) -> None:

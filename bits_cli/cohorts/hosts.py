@@ -7,14 +7,16 @@ import numpy as np
 
 from bits_cli.arrays import Indices
 from bits_cli.errors import counted
+from bits_cli.genotypes.dense import shelve
 from bits_cli.genotypes.packed import pack
-from bits_cli.genotypes.real import hold
-from bits_cli.genotypes.sources import Calls, RealValues, Source
-from bits_cli.genotypes.store import Allowance, QualityFilter
+from bits_cli.genotypes.sources import Calls, Dosages, RealValues, Source
+from bits_cli.genotypes.sparse import hold
+from bits_cli.genotypes.store import Allowance, QualityFilter, Store
 from bits_cli.inputs.covariates import CATEGORICAL
 from bits_cli.inputs.loading import Inputs
 from bits_cli.inputs.relatedness import GivenKinship
 from bits_cli.journal import Journal
+from bits_cli.model.path.leaders import Lookahead
 from bits_cli.model.path.marker_block import MarkerBlock, Markers
 from bits_cli.model.polygenic.components import components_memory
 from bits_cli.model.polygenic.kinship import kinship_memory
@@ -32,9 +34,13 @@ class BlockRequest:
 
     def build(self, allowance: Allowance) -> MarkerBlock:
         arguments = self.rows, self.selection, self.quality, allowance
-        store, dropped = (
-            pack(self.source, *arguments) if isinstance(self.source, Calls) else hold(self.source, *arguments)
-        )
+        store: Store
+        if isinstance(self.source, Calls):
+            store, dropped = pack(self.source, *arguments)
+        elif isinstance(self.source, RealValues) and self.source.is_sparse:
+            store, dropped = hold(self.source, *arguments)
+        else:
+            store, dropped = shelve(self.source, *arguments)
         return MarkerBlock(store, dropped, allowance.spare_bytes)
 
 
@@ -78,9 +84,17 @@ def base_memory(inputs: Inputs, markers_here: int, largest_n: int) -> int:
     size += source.sample_count * (
         budget.TABLE_CELL * (len(inputs.traits) + len(inputs.covariates)) + 32 * (columns + inputs.pcs)
     )
-    if isinstance(source, RealValues):  # The analysed samples' copy, which cannot be streamed.
-        size += 8 * largest_n * markers_here if isinstance(source.matrix, np.ndarray) else 12 * source.matrix.nnz
-    return size
+    if isinstance(source, RealValues) and source.is_sparse:  # The analysed samples' copy, which cannot be streamed.
+        size += 12 * source.matrix.size
+    leaders = Lookahead().count(markers_here, source.sample_count)
+    return size + int(leaders * largest_n * value_bytes(source))
+
+
+def value_bytes(source: Source) -> float:
+    """The most that a store takes for a value."""
+    if isinstance(source, Calls):
+        return 3 / 8
+    return np.dtype(source.dtype).itemsize if isinstance(source, Dosages) else 8
 
 
 class ThisProcess:

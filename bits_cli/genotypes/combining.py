@@ -1,5 +1,6 @@
 """A few linear combinations of many long rows: a matrix product whose right side may be 16-bit counts."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from bits_cli.arrays import Array
+from bits_cli.arrays import Array, slices
 from bits_cli.genotypes.products import LANES
+from bits_cli.runtime import threads as thread_settings
 from bits_cli.runtime.jit import inlined, kernel
 from bits_cli.runtime.simd import INDEX, broadcast, call, data_of, prefetch, vector_at
+from bits_cli.runtime.threads import map_threads
 
-_TILE = 1024  # Markers whose sums stay in the CPU's cache.
-_STRIDE = _TILE + 8  # Rows a power of two apart would compete for the same cache lines.
+TILE = 512  # Markers whose sums stay in the CPU's cache.
+_STRIDE = TILE + 8  # Rows a power of two apart would compete for the same cache lines.
 _ROWS = 24  # Rows that are read side by side.
 _STEP = 16  # Every adder's width divides this.
 
@@ -57,12 +60,15 @@ def _row_adder(vectors: int, width: int) -> Any:
 _add_to_two, _add_to_four, _add_to_six, _add_to_eight = map(_row_adder, (2, 4, 6, 8), (16, 8, 8, 4))
 
 
-def summands(rows: Array, weights: Array, markers: int) -> tuple[Array, Array]:
+Summands = tuple[Array, Array]
+
+
+def summands(rows: Array, weights: Array, markers: int) -> Summands:
     """Where the rows start, followed by where they go on in the next tile; and LANES weights for each row."""
     offsets = rows * markers
     by_row = np.zeros((len(rows), LANES))
     by_row[:, : len(weights)] = weights.T
-    return np.append(offsets, np.resize(offsets + _TILE, _ROWS)), by_row
+    return np.append(offsets, np.resize(offsets + TILE, _ROWS)), by_row
 
 
 @inlined
@@ -84,25 +90,50 @@ def _add_rows(table: Array, offsets: Array, weights: Array, vectors: int, sums: 
                 sums[vector, marker] += weights[row, vector] * table[offsets[row] + start + marker]
 
 
+@inlined
+def tile_buffer() -> Array:
+    return np.empty((LANES, _STRIDE))
+
+
+@kernel
+def combine_tile(
+    table: Array,
+    own: Summands,
+    extra_table: Array,
+    extra: Summands,
+    scale: Array,
+    vectors: int,
+    sums: Array,
+    start: int,
+) -> None:
+    """The `summands` of both flattened tables × scale, for one tile of markers and at most LANES combinations."""
+    size, scales = min(TILE, len(scale) - start), scale[start:]
+    for vector in range(vectors):
+        for marker in range(size):
+            sums[vector, marker] = 0.0
+    _add_rows(table, own[0], own[1], vectors, sums, start, size)
+    _add_rows(extra_table, extra[0], extra[1], vectors, sums, start, size)
+    for vector in range(vectors):
+        for marker in range(size):
+            sums[vector, marker] *= scales[marker]
+
+
 @kernel
 def combine_rows(
-    table: Array,
-    own: tuple[Array, Array],
-    extra_table: Array,
-    extra: tuple[Array, Array],
-    scale: Array,
-    out: Array,
-    start: int,
-    stop: int,
+    table: Array, own: Summands, extra_table: Array, extra: Summands, scale: Array, out: Array, first: int, last: int
 ) -> None:
-    """out[:, start:stop] = (the `summands` of both flattened tables) × scale, for at most LANES combinations."""
-    sums = np.zeros((LANES, _STRIDE))
-    for tile in range(start, stop, _TILE):
-        size = min(_TILE, stop - tile)
-        _add_rows(table, own[0], own[1], len(out), sums, tile, size)
-        _add_rows(extra_table, extra[0], extra[1], len(out), sums, tile, size)
+    """The same into `out`, for these tiles."""
+    sums = tile_buffer()
+    for start in range(first * TILE, last * TILE, TILE):
+        combine_tile(table, own, extra_table, extra, scale, len(out), sums, start)
         for vector in range(len(out)):
-            target, scales = out[vector, tile:], scale[tile:]
-            for marker in range(size):
-                target[marker] = sums[vector, marker] * scales[marker]
-                sums[vector, marker] = 0.0
+            target = out[vector, start : start + TILE]
+            for marker in range(len(target)):
+                target[marker] = sums[vector, marker]
+
+
+def share_tiles(threads: int, markers: int, function: Callable[[int, int, int], object]) -> None:
+    """Call `function(thread, first, last)` on one run of tiles for each thread."""
+    tiles = -(-markers // TILE)
+    size = max(-(-tiles // threads), -(-thread_settings.SMALLEST_SHARE // TILE))
+    map_threads(threads, lambda part: function(part.start // size, part.start, part.stop), slices(tiles, size))

@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from bits_cli.arrays import Array
+from bits_cli.arrays import Array, aligned_empty
 from bits_cli.runtime.jit import inlined, kernel
 from bits_cli.runtime.simd import INDEX, call, data_of, host_has, prefetch, vector_at
 
@@ -26,7 +26,9 @@ _TILE = 32
 
 def with_high_nibbles(planes: Array) -> Array:
     """The other side of a product: each plane, followed by itself moved down four bits."""
-    return np.stack([planes, planes >> np.uint64(4)], axis=1)
+    both = aligned_empty((len(planes), 2, planes.shape[1]), np.uint64)
+    both[:, 0], both[:, 1] = planes, planes >> np.uint64(4)
+    return both
 
 
 def _count_portably(builder: Any, bits: Any, other: Any, other_high: Any) -> Any:
@@ -128,7 +130,7 @@ def cross_planes(
         for column in range(len(out_rows)):
             target = out[out_rows[column], out_start + tile : out_start + tile + size]
             other = other_first_row[column]
-            if high - low == size and other_first_row[column + 1] == other + 1:  # One plane each, of weight 1.
+            if high - low == size and other_first_row[column + 1] == other + 1 and other_weights[other] == 1:
                 for marker in range(size):
                     target[marker] = np.int32(counts[other, marker])
                 continue

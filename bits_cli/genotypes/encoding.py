@@ -61,6 +61,35 @@ def encode_rows(values: Array, packed: Array) -> int:
     return seen
 
 
+@inlined
+def _as_bed_code(four: np.uint32) -> np.uint8:
+    """From four bytes whose low two bits are 0, 1 or 2 copies, or 3 for missing."""
+    four &= np.uint32(0x03030303)
+    byte = np.uint8(four | four >> np.uint32(6) | four >> np.uint32(12) | four >> np.uint32(18))
+    return np.uint8(~(byte ^ (byte >> np.uint8(1) & np.uint8(0x55))))
+
+
+@kernel
+def encode_counts(counts: Array, packed: Array) -> None:
+    """From bytes that are 0, 1, 2 or −9, and nothing else."""
+    whole = counts.shape[1] // 4
+    for row in range(len(counts)):
+        fours, target = counts[row, : 4 * whole].view(np.uint32), packed[row]
+        for byte in range(whole):
+            target[byte] = _as_bed_code(fours[byte])
+        if whole < len(target):
+            last = 0x02020202  # Padding has the code 00.
+            for sample in range(counts.shape[1] - 1, 4 * whole - 1, -1):
+                last = last << 8 | counts[row, sample] & 3
+            target[whole] = _as_bed_code(np.uint32(last & 0xFFFFFFFF))
+
+
+@kernel
+def mark_missing(values: Array, code: np.float32) -> None:
+    for at in range(len(values)):
+        values[at] = np.float32(np.nan) if values[at] == code else values[at]
+
+
 @kernel
 def encode_sparse(starts: Array, samples: Array, values: Array, packed: Array) -> None:
     """Write the stored entries into rows that already say 0 everywhere."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bits_cli.arrays import Array, Floats, Indices
+from bits_cli.arrays import Array, Floats, Indices, aligned_empty
 from bits_cli.genotypes.counting import WORD_MULTIPLE
 from bits_cli.genotypes.products import TABLE_VALUES, fill_tables
 
@@ -17,7 +17,7 @@ class SampleLayout:
         self.slots = (rows & ~63) + 2 * (rows & 31) + (rows >> 5 & 1)
         is_wanted = np.zeros(64 * file_words, dtype=bool)
         is_wanted[self.slots] = True
-        self.wanted = _words(is_wanted)
+        self.wanted = as_words(is_wanted)
         self.moves = np.zeros((6, 0), dtype=np.uint64)
         self.starts = np.zeros(0, dtype=np.int64)
         self.used_words = file_words
@@ -34,16 +34,16 @@ class SampleLayout:
             shift = distance & (1 << stage)
             moving[stage, word, position] = shift > 0
             position = position - shift
-        self.moves = _words(moving.reshape(6, -1))
+        self.moves = as_words(moving.reshape(6, -1))
         per_word = is_wanted.sum(axis=1)
         self.starts = np.cumsum(per_word) - per_word
         self.slots = np.cumsum(is_wanted)[self.slots] - 1
         self.used_words = -(-len(self.slots) // 64)
 
-    def planes(self, flags: Array) -> Array:
+    def spread(self, flags: Array) -> Array:
         bits = np.zeros((len(flags), 64 * self.words), dtype=bool)
         bits[:, self.slots] = flags
-        return _words(bits)
+        return bits
 
     def tables(self, vectors: Floats, lanes: int) -> Floats:
         """Lookup tables for `multiply_planes`, from at most `lanes` vectors."""
@@ -58,13 +58,5 @@ def lookup_tables(by_bit: Floats) -> Floats:
     return tables
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:
-    """An array that starts on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, dtype=np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
-
-
-def _words(bits: Array) -> Array:
+def as_words(bits: Array) -> Array:
     return np.packbits(bits, axis=-1, bitorder="little").view(np.uint64)

@@ -8,12 +8,13 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from threading import Lock
+from typing import Any
 
 import numpy as np
 
-from bits_cli.arrays import Array, Floats, Indices, Mask, slices
-from bits_cli.genotypes import counting, packing, products
-from bits_cli.genotypes.layout import SampleLayout, aligned_empty, lookup_tables
+from bits_cli.arrays import Array, Floats, Indices, Mask, aligned_empty, slices
+from bits_cli.genotypes import carriers, counting, packing, products
+from bits_cli.genotypes.layout import SampleLayout, as_words, lookup_tables
 from bits_cli.genotypes.sources import Calls, bytes_per_marker
 from bits_cli.genotypes.store import Allowance, Coding, MarkerStats, QualityFilter
 from bits_cli.runtime.threads import map_threads
@@ -23,9 +24,8 @@ _MOST_MARKERS_PER_BLOCK = 8192  # Bounds a thread's scratch arrays when samples 
 _LEAST_SHARED = 1024  # Fewer markers are not worth a second thread.
 _MOST_TAKEN_SINGLY = 2  # More vectors than this are multiplied faster together.
 
-# Measured costs of a word for LANES vectors, as multiples of the cost of combining one cached product.
-_LOOKUP_COST = 11
-_POPCOUNT_COST = 2  # For each plane of the other marker.
+# What a word costs more by lookups than by adding carriers, as a multiple of combining one cached product.
+_LOOKUP_COST = 9
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class PackedStore:
     @property
     def cache_break_even(self) -> int:
         planes = sum(len(block.weights) for block in self._blocks) / max(len(self.stats.index), 1)
-        return int(self._layout.words * planes * (_LOOKUP_COST - _POPCOUNT_COST * planes))
+        return int(self._layout.words * planes * _LOOKUP_COST)
 
     def multiply(self, vectors: Floats, out: Floats) -> None:
         for part in slices(len(vectors), 1 if len(vectors) <= _MOST_TAKEN_SINGLY else products.LANES):
@@ -114,19 +114,23 @@ class PackedStore:
     def cross(self, columns: Floats, out: Array, rows: Indices) -> None:
         flags, weights, first_row = [], [], [0]
         for column in columns:
-            carriers = (column == 1) | (column == 2)
-            imputed = ~carriers & (column != 0)
-            for plane, weight in ((carriers, 1), (column == 2, 1), (imputed, column[imputed.argmax()])):
+            ones, twos = column == 1, column == 2
+            imputed = ~ones & ~twos & (column != 0)
+            for plane, weight in ((ones, 1), (twos, 2), (imputed, column[imputed.argmax()])):
                 if plane.any():
                     flags.append(plane)
                     weights.append(weight)
             first_row.append(len(flags))
-        planes = aligned_empty((len(flags), 2, self._layout.words), np.uint64)
-        planes[:] = counting.with_high_nibbles(self._layout.planes(np.array(flags)))
-        others = planes, np.array(weights, dtype=np.float64), np.array(first_row)
+        by_slot, sums = self._layout.spread(np.array(flags)), (np.array(weights, dtype=np.float64), np.array(first_row))
+        cross: Any
+        others: tuple[Array, ...]
+        if len(flags) >= carriers.LEAST_PLANES:
+            cross, others = carriers.cross_carriers, carriers.carrier_lists(by_slot)
+        else:
+            cross, others = counting.cross_planes, (counting.with_high_nibbles(as_words(by_slot)),)
 
         def cross_block(block: _Block, planes: Array, start: int) -> None:
-            counting.cross_planes(planes, block.weights, block.first_row, *others, out, rows, start)
+            cross(planes, block.weights, block.first_row, *others, *sums, out, rows, start)
 
         self._for_each_block(cross_block)
 

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bits_cli.arrays import Array, Floats, Indices, slices
+from bits_cli.arrays import Array, Floats, Indices, aligned_empty, slices
 from bits_cli.genotypes import counting
-from bits_cli.genotypes.layout import aligned_empty
 from bits_cli.genotypes.store import Store
 from bits_cli.runtime.threads import blas_threads, map_threads
 

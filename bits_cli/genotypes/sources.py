@@ -1,15 +1,18 @@
 """Genotypes as read: every marker and every sample, before any trait is chosen."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from bits_cli.arrays import Array, Floats, Indices
 from bits_cli.errors import InputError
+from bits_cli.genotypes.compact import Shelved, compact
 from bits_cli.genotypes.packing import READ_SLACK
 from bits_cli.genotypes.store import Coding
 from bits_cli.genotypes.versions import Version
@@ -30,6 +33,28 @@ def unpack_codes(rows: Array, sample_count: int) -> Array:
     return codes.reshape(len(rows), 4 * rows.shape[1])[:, :sample_count]
 
 
+class RowFile(Protocol):
+    """Consecutive markers that can be read in any order."""
+
+    @property
+    def marker_count(self) -> int: ...
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether another process could open it too."""
+
+    def read_rows(self, rows: Indices, target: Array) -> None:
+        """`rows` ascend, and `target` has a row for each."""
+
+
+def _read_rows(files: Sequence[RowFile], indices: Indices, target: Array) -> None:
+    starts = np.cumsum([0, *(file.marker_count for file in files)])
+    edges = np.searchsorted(indices, starts)
+    for number in np.flatnonzero(np.diff(edges)).tolist():
+        span = slice(edges[number], edges[number + 1])
+        files[number].read_rows(indices[span] - starts[number], target[span])
+
+
 @dataclass(frozen=True)
 class CallFile:
     """Consecutive `.bed` rows, in a named file or in an open temporary one."""
@@ -39,20 +64,38 @@ class CallFile:
     header_bytes: int = 0
     version: Version | None = None
 
-    def read_runs(self, runs: list[tuple[int, memoryview]]) -> None:
-        file = self.file
+    @property
+    def is_shared(self) -> bool:
+        return isinstance(self.file, Path)
+
+    def read_rows(self, rows: Indices, target: Array) -> None:
+        file, width = self.file, target.shape[1]
         descriptor = os.open(file, os.O_RDONLY) if isinstance(file, Path) else os.dup(file.fileno())
         try:
-            for position, target in runs:
-                while len(target):
-                    size = os.preadv(descriptor, [target[: 2**30]], self.header_bytes + position)
+            for start, stop in pairwise([0, *(1 + np.flatnonzero(np.diff(rows) != 1)).tolist(), len(rows)]):
+                position, run = self.header_bytes + int(rows[start]) * width, target[start:stop].ravel().data
+                while len(run):
+                    size = os.preadv(descriptor, [run[: 2**30]], position)
                     if size == 0:
                         raise InputError(f"{file} became shorter during the run. Run again once it is whole.")
-                    position, target = position + size, target[size:]
+                    position, run = position + size, run[size:]
             if self.version:  # Afterwards, so that a change during the read is seen too.
                 self.version.check(descriptor, file)
         finally:
             os.close(descriptor)
+
+
+@dataclass(frozen=True)
+class ShelvedRows:
+    block: Shelved
+    is_shared = False
+
+    @property
+    def marker_count(self) -> int:
+        return self.block.shape[0]
+
+    def read_rows(self, rows: Indices, target: Array) -> None:
+        target[:] = self.block.load(rows).values()
 
 
 @dataclass
@@ -61,7 +104,7 @@ class Calls:
 
     sample_count: int
     marker_count: int
-    files: list[CallFile] = field(default_factory=list)
+    files: Sequence[RowFile] = field(default_factory=list)
     memory: Array | None = None
     coding: Coding | None = field(default_factory=Coding)
 
@@ -82,20 +125,10 @@ class Calls:
         if self.memory is not None:
             return self.memory, indices * width
         close_together = len(indices) > 0 and indices[-1] - indices[0] < 1.25 * len(indices)
+        close_together &= all(isinstance(file, CallFile) for file in self.files)
         rows = np.arange(indices[0], indices[-1] + 1) if close_together else indices
         buffer = np.empty(len(rows) * width + READ_SLACK, dtype=np.uint8)
-        first = 0
-        for file in self.files:
-            low, high = np.searchsorted(rows, [first, first + file.marker_count])
-            if low < high:
-                edges = [low, *(low + 1 + np.flatnonzero(np.diff(rows[low:high]) != 1)), high]
-                file.read_runs(
-                    [
-                        (int(rows[start] - first) * width, buffer.data[start * width : stop * width])
-                        for start, stop in pairwise(edges)
-                    ]
-                )
-            first += file.marker_count
+        _read_rows(self.files, rows, buffer[: len(rows) * width].reshape(len(rows), width))
         return buffer, (indices - indices[0] if close_together else np.arange(len(indices))) * width
 
     def values(self, indices: Indices) -> Floats:
@@ -107,8 +140,33 @@ class Calls:
 
 
 @dataclass
+class Dosages:
+    """Real values that are read from their files as they are needed, with NaN for missing."""
+
+    sample_count: int
+    files: Sequence[RowFile]
+    coding: Coding | None
+    dtype: type[np.floating] = np.float32
+    resident_bytes: int = 0
+
+    @cached_property
+    def marker_count(self) -> int:
+        return sum(file.marker_count for file in self.files)
+
+    def read(self, indices: Indices) -> Floats:
+        """The rows with these ascending indices."""
+        target = np.empty((len(indices), self.sample_count), self.dtype)
+        _read_rows(self.files, indices, target)
+        return target
+
+    def values(self, indices: Indices) -> Floats:
+        unique, order = np.unique(indices, return_inverse=True)
+        return compact(self.read(unique)).values()[order]
+
+
+@dataclass
 class RealValues:
-    """Dosages or any real numbers, markers × samples, with NaN for missing."""
+    """Real values in memory, markers × samples, with NaN for missing."""
 
     matrix: "Floats | csr_array"
     coding: Coding | None  # None when the values cannot be allele counts.
@@ -125,12 +183,20 @@ class RealValues:
     def resident_bytes(self) -> int:
         return matrix_bytes(self.matrix)
 
-    def values(self, indices: Indices) -> Floats:
+    @property
+    def is_sparse(self) -> bool:
+        return not isinstance(self.matrix, np.ndarray)
+
+    def read(self, indices: Indices) -> Floats:
         rows = self.matrix[indices]
-        return np.asarray(rows if isinstance(rows, np.ndarray) else rows.toarray(), dtype=np.float64)
+        rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
+        return rows if rows.dtype == np.float32 else np.asarray(rows, dtype=np.float64)
+
+    def values(self, indices: Indices) -> Floats:
+        return self.read(indices).astype(np.float64)
 
 
-Source = Calls | RealValues
+Source = Calls | Dosages | RealValues
 
 
 def matrix_bytes(matrix: "Floats | csr_array") -> int:

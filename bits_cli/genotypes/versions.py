@@ -23,6 +23,10 @@ class Version:
     def __getstate__(self) -> dict[str, object]:
         return {"sample": self.sample, "stamp": None}
 
+    def check_path(self, path: Path) -> None:
+        with path.open("rb", buffering=0) as file:
+            self.check(file.fileno(), path)
+
     def check(self, descriptor: int, name: object) -> None:
         if self.stamp is None and _sample(descriptor) == self.sample:
             self.stamp = _stamp(descriptor)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bits_cli.arrays import Array, Floats, Indices, Mask, row_blocks, slices
-from bits_cli.genotypes.combining import combine_rows, summands
+from bits_cli.genotypes.combining import Summands, combine_rows, share_tiles, summands
 from bits_cli.genotypes.products import LANES
 from bits_cli.genotypes.store import Store
-from bits_cli.runtime.threads import share_range
 
 # A marker with less than this share of its variance left is a combination of what was projected out.
 COLLINEAR = 1e-8
+WIDEST_PASS = 48  # Markers whose products with all others are found together.
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Design:
         small.store = self.store.subset(positions)
         small.norms = self.norms[positions]
         small.cache = _Cache(0, len(positions), self.cache.table.dtype, len(self.basis))
-        small.break_even = 0
+        small.break_even, small._with_basis = 0, np.empty((0, len(positions)))
         return small
 
     def multiply(self, vectors: Floats, out: Floats) -> None:
@@ -106,7 +106,7 @@ class Design:
         if len(needed) > len(cache.table) or not obtainable.issuperset(needed):
             return False
         cache.mark_used(needed)
-        for part in slices(len(absent), 2 * LANES):
+        for part in slices(len(absent), WIDEST_PASS):
             stored = np.array([column.stored for column in absent[part]])
             slots = np.array([cache.claim(column.index) for column in absent[part]])
             self.store.cross(stored, cache.table, slots)
@@ -121,15 +121,21 @@ class Design:
         stored = cache.table[slots[:, None], positions] - cache.in_basis[slots] @ self._with_basis[:, positions]
         return stored * cache.scales[slots, None] * self.store.stats.scale[positions]
 
-    def combine(self, members: list[int], weights: Floats, out: Floats) -> None:
-        """out[v] = Xᵀ (Σᵢ weights[v, i] · x of members[i]), from the products that `fetch` cached."""
-        cache, scale = self.cache, self.store.stats.scale
+    def tables(self) -> tuple[Array, Floats]:
+        return self.cache.table.ravel(), self._with_basis.ravel()
+
+    def summands(self, members: list[int], weights: Floats) -> tuple[Summands, Summands]:
+        """Of the two `tables`, for Xᵀ (Σᵢ weights[v, i] · x of members[i]), from the products that `fetch` cached."""
+        cache, p = self.cache, len(self.norms)
         slots = np.array([cache.slot_of[index] for index in members], dtype=np.int64)
         stored_weights = weights * cache.scales[slots]
-        own = summands(slots, stored_weights, len(scale))
-        correction = summands(np.arange(len(self.basis)), -stored_weights @ cache.in_basis[slots], len(scale))
-        arguments = cache.table.ravel(), own, self._with_basis.ravel(), correction, scale, out
-        share_range(self.store.threads, len(scale), lambda start, stop: combine_rows(*arguments, start, stop))
+        correction = -stored_weights @ cache.in_basis[slots]
+        return summands(slots, stored_weights, p), summands(np.arange(len(self.basis)), correction, p)
+
+    def combine(self, members: list[int], weights: Floats, out: Floats) -> None:
+        (table, with_basis), (own, correction) = self.tables(), self.summands(members, weights)
+        arguments = table, own, with_basis, correction, self.store.stats.scale, out
+        share_tiles(self.store.threads, len(self.norms), lambda _, first, last: combine_rows(*arguments, first, last))
 
 
 class _Cache:

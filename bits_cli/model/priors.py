@@ -9,6 +9,7 @@ import numpy as np
 from bits_cli.arrays import Floats
 
 TIE = 1e-9  # Gains this close to the best are equal, and the first marker in the input wins.
+LEAST_LEFT = 1e-12  # A smaller share of RSS is rounding error, and exact fits should tie.
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,6 @@ class Posterior:
 
     def gains(self, a: Floats, d: list[Floats], rss: float) -> Floats:
         """The part of a marker's gain that differs between markers, before its weight."""
-        # Below the floor the share of RSS that is left is rounding error, and exact fits should tie.
-        left = np.maximum(1 - a * a / (d[0] * rss), 1e-12)
+        left = np.maximum(1 - a * a / (d[0] * rss), LEAST_LEFT)
         determinants = sum(term.power * np.log(part) for term, part in zip(self.terms, d, strict=True))
         return determinants - self.df / 2 * np.log(left)

@@ -5,13 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv
 
 from bits_cli.errors import InputError
 from bits_cli.genotypes.sources import BED_HEADER, CallFile, Calls, Source, bytes_per_marker
 from bits_cli.genotypes.versions import Version
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.marker_table import SCHEMA, bim_marker, marker_table
+from bits_cli.readers.marker_table import bim_marker, marker_table, read_regular
 from bits_cli.runtime import budget
 from bits_cli.tables.files import Fingerprint, file_lines, file_size, fingerprint, with_extension
 from bits_cli.tables.samples import Samples
@@ -126,16 +125,4 @@ def _read_regular_bim(path: Path) -> pa.Table | None:
     delimiter = "\t" if b"\t" in start else " "
     if not start.isascii() or b'"' in start or (delimiter == "\t" and b" " in start):
         return None
-    try:
-        with pa.OSFile(str(path)) as file:
-            table = csv.read_csv(
-                file,
-                csv.ReadOptions(column_names=["chrom", "snp", "cm", "pos", "counted", "other"], use_threads=False),
-                csv.ParseOptions(delimiter=delimiter, quote_char=False),
-                csv.ConvertOptions(
-                    column_types=SCHEMA, include_columns=SCHEMA.names, null_values=[""], strings_can_be_null=True
-                ),
-            )
-    except (pa.ArrowInvalid, UnicodeError):
-        return None
-    return None if any(column.null_count for column in table.columns) else table
+    return read_regular(path, ["chrom", "snp", "cm", "pos", "counted", "other"], delimiter)

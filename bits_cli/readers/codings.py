@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bits_cli.arrays import Array, row_blocks
+from bits_cli.arrays import Array
 from bits_cli.errors import InputError
 from bits_cli.genotypes.store import Coding
 from bits_cli.readers.dataset import Context
@@ -32,21 +32,34 @@ def require_within(coding: Coding, lowest: float, highest: float, name: object) 
         )
 
 
-def guess_coding(values: Array, is_matrix: bool, name: object, context: Context) -> Coding | None:
+class ValueRange:
+    """The lowest and highest of all values so far; and their levels, for as long as they are a few whole numbers."""
+
+    def __init__(self) -> None:
+        self.lowest, self.highest = np.inf, -np.inf
+        self.levels: set[float] | None = set()
+
+    def include(self, values: Array) -> "ValueRange":
+        self.lowest = float(np.fmin.reduce(values, axis=None, initial=self.lowest))
+        self.highest = float(np.fmax.reduce(values, axis=None, initial=self.highest))
+        if self.levels is not None and (np.abs(values - np.rint(values)) > 0).any():
+            self.levels = None
+        if self.levels is not None:
+            self.levels |= {level for level in set(range(max(_PLOIDIES) + 1)) - self.levels if level in values}
+        return self
+
+
+def guess_coding(values: ValueRange, is_matrix: bool, name: object, context: Context) -> Coding | None:
     """For values that are not all hard calls of diploids. None if they cannot be allele counts."""
-    lowest, highest = float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
+    lowest, highest = values.lowest, values.highest
     if context.coding:
         require_within(context.coding, lowest, highest, name)
         return context.coding
     if lowest >= 0 and highest <= 2 + _ROUNDING:
         return Coding(step=0.5) if is_matrix and highest <= 1 else Coding()
-    levels: set[float] = set()
-    for span in row_blocks(len(values), values[:1].size):
-        block = values[span][~np.isnan(values[span])]
-        if (block != np.round(block)).any():
-            return None
-        levels.update(np.unique(block)[:20].tolist())
-    if highest in _PLOIDIES and levels == set(range(int(highest) + 1)):
+    if values.levels is None:
+        return None
+    if highest in _PLOIDIES and lowest == 0 and values.levels == set(range(int(highest) + 1)):
         return Coding(step=highest / 2)
     context.journal.warn(
         f"{name} holds whole numbers from {lowest:g} to {highest:g}, all taken as genotypes. If one of them marks a "

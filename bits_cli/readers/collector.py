@@ -11,70 +11,66 @@ import numpy as np
 from bits_cli.arrays import Array, Floats, row_blocks
 from bits_cli.errors import InputError
 from bits_cli.genotypes import encoding
+from bits_cli.genotypes.compact import Shelf, Shelved, compact
 from bits_cli.genotypes.packing import READ_SLACK
 from bits_cli.genotypes.sources import (
     COPIES_OF_CODE,
     CallFile,
     Calls,
-    RealValues,
+    Dosages,
+    ShelvedRows,
     Source,
     bytes_per_marker,
     unpack_codes,
 )
 from bits_cli.genotypes.store import Coding
-from bits_cli.readers.codings import guess_coding, require_within
+from bits_cli.readers.codings import ValueRange, guess_coding, require_within
 from bits_cli.readers.dataset import Context
 from bits_cli.runtime import budget
+
+_MOST_HELD = 2**27  # Bytes of real values. Each set of samples gets a copy of its own, so these are seldom read.
 
 
 class Collector:
     """Rows are markers, or samples if `by_sample`. The values of a `matrix` may be coded in any way."""
 
     def __init__(
-        self,
-        name: object,
-        row_length: int,
-        context: Context,
-        by_sample: bool = False,
-        matrix: bool = False,
-        row_count: int | None = None,
+        self, name: object, row_length: int, context: Context, by_sample: bool = False, matrix: bool = False
     ) -> None:
-        self._row_count = row_count
         self._name, self._length, self._context = name, row_length, context
         self._by_sample, self._is_matrix = by_sample, matrix
         self._rows = self._seen = self._coded_missing = 0
-        self._packed: IO[bytes] = io.BytesIO()
-        is_diploid = context.coding in (None, *encoding.HARD_CODINGS)
-        self._real: list[Floats] | None = None if is_diploid else []
         self._room = (context.resources.memory - budget.PROGRAM) // 4
+        self._packed: IO[bytes] = io.BytesIO()
+        self._shelf: Shelf | None = None  # Once there is a value that is no hard call.
+        self._blocks: list[Shelved] = []
+        self._range = ValueRange()
+        self._dtype: type[np.floating] = np.float32
+        if context.coding not in (None, *encoding.HARD_CODINGS):
+            self._turn_real()
 
     def add(self, block: Array) -> None:
         block = np.ascontiguousarray(block, None if block.dtype in (np.int8, np.float32) else np.float64)
         packed = np.empty((len(block), bytes_per_marker(self._length)), dtype=np.uint8)
-        seen = encoding.encode_rows(block, packed)
-        if self._is_matrix and (
-            seen & (encoding.OTHER | encoding.MINUS_ONE) or self._context.missing.numbers & {0, 1, 2}
-        ):
-            coded = self._context.missing.among(block)
-            if coded.any():
-                self._coded_missing += int(np.count_nonzero(coded))
-                block = np.where(coded, np.nan, block).astype(np.float64 if block.itemsize == 8 else np.float32)
-                seen = encoding.encode_rows(block, packed)
-        if self._real is None and not encoding.are_hard_calls(self._seen | seen):
-            self._real = list(self._unpacked())
+        seen = encoding.OTHER if self._shelf else encoding.encode_rows(block, packed)
+        may_be_coded = seen & (encoding.OTHER | encoding.MINUS_ONE) or self._context.missing.numbers & {0, 1, 2}
+        if self._is_matrix and may_be_coded and (coded := self._context.missing.among(block)).any():
+            self._coded_missing += int(np.count_nonzero(coded))
+            block = np.where(coded, np.nan, block).astype(np.float64 if block.itemsize == 8 else np.float32)
+            seen = encoding.encode_rows(block, packed)
+        if not self._shelf and not encoding.are_hard_calls(self._seen | seen):
+            self._turn_real()
         self._seen |= seen
         self._rows += len(block)
-        if self._real is None:
-            self._write(packed)
+        if self._shelf:
+            self._shelve(block)
         else:
-            require_finite(block, self._name)
-            self._require_room_for_real_values(max(block.itemsize, 4))
-            self._real.append(block.astype(np.float64 if block.itemsize == 8 else np.float32))
+            self._write(packed)
         self._context.journal.progress(f"Reading {self._name}", self._rows)
 
     def add_packed(self, packed: Array) -> None:
         """Rows in the code of a `.bed`."""
-        if self._real is not None:
+        if self._shelf:
             self.add(COPIES_OF_CODE.astype(np.float32)[unpack_codes(packed, self._length)])
             return
         self._seen |= encoding.TWO
@@ -82,13 +78,19 @@ class Collector:
         self._write(packed)
         self._context.journal.progress(f"Reading {self._name}", self._rows)
 
-    def _require_room_for_real_values(self, value_bytes: int) -> None:
-        rows = self._row_count or self._rows
-        samples, markers = (rows, self._length) if self._by_sample else (self._length, rows)
-        # Once as read, and once for the analysed samples.
-        needed = budget.least_memory(samples, markers) + (value_bytes + 8) * samples * markers
-        part = "" if self._row_count else f"just the first {rows:,} rows of "
-        self._context.resources.require(needed, f"Holding {part}{self._name} as real numbers")
+    def _turn_real(self) -> None:
+        self._shelf = Shelf(min(self._room, _MOST_HELD))
+        for block in self._unpacked():
+            self._shelve(block)
+        self._packed = io.BytesIO()
+
+    def _shelve(self, block: Array) -> None:
+        assert self._shelf is not None
+        require_finite(block, self._name)
+        self._dtype = np.float64 if block.itemsize == 8 else self._dtype
+        values = block if block.itemsize == 8 else block.astype(np.float32, copy=False)
+        self._range.include(values)
+        self._blocks.append(self._shelf.put(compact(values)))
 
     def _write(self, packed: Array) -> None:
         if isinstance(self._packed, io.BytesIO) and self._packed.tell() > self._room:
@@ -114,14 +116,14 @@ class Collector:
             raise InputError(f"{self._name} has no genotypes. Check the command that wrote it.")
         if self._coded_missing:
             self._context.journal.note(f"{self._name}: {self._coded_missing:,} missing codes taken as missing.")
-        if ploidy > 2 and self._real is None:
-            self._real = list(self._unpacked())
-        if self._real is not None:
-            values = np.concatenate(self._real)
-            self._real = []
+        if ploidy > 2 and not self._shelf:
+            self._turn_real()
+        if self._shelf:
             context = replace(self._context, coding=Coding(step=ploidy / 2)) if ploidy > 2 else self._context
-            known = guess_coding(values, self._is_matrix, self._name, context)
-            return RealValues(values.T if self._by_sample else values, known)
+            known = guess_coding(self._range, self._is_matrix, self._name, context)
+            blocks, shelf = self._transposed_blocks() if self._by_sample else (self._blocks, self._shelf)
+            files = [ShelvedRows(block) for block in blocks]
+            return Dosages(blocks[0].shape[1], files, known, self._dtype, shelf.resident_bytes)
         coding, recoding = hard_coding(self._seen, self._name, self._context) if self._is_matrix else (Coding(), None)
         if recoding is not None:
             for span, rows in self._packed_blocks():
@@ -136,6 +138,17 @@ class Collector:
             memory = np.frombuffer(self._packed.getbuffer(), np.uint8)
             return Calls(self._length, self._rows, memory=memory, coding=coding)
         return Calls(self._length, self._rows, [CallFile(self._packed, self._rows)], coding=coding)
+
+    def _transposed_blocks(self) -> tuple[list[Shelved], Shelf]:
+        """By marker, in as few passes over the blocks as the memory allows."""
+        shelf, blocks = Shelf(min(self._room, _MOST_HELD)), []
+        for span in row_blocks(self._length, self._rows, max(self._room // 8, 2**20)):
+            values, row = np.empty((self._rows, span.stop - span.start), self._dtype), 0
+            for block in map(Shelved.load, self._blocks):
+                values[row : row + len(block.codes)] = replace(block, codes=block.codes[:, span]).values()
+                row += len(block.codes)
+            blocks += [shelf.put(compact(values[:, part].T)) for part in row_blocks(*values.shape[::-1])]
+        return blocks, shelf
 
     def _transposed(self, coding: Coding) -> Calls:
         calls, rows = empty_calls(self._rows, self._length, coding, self._name, self._context)

@@ -11,6 +11,7 @@ from bits_cli.genotypes.sources import Source
 from bits_cli.options import GenotypeOptions
 from bits_cli.readers import matrix
 from bits_cli.readers.bed import read_bed
+from bits_cli.readers.bgen import read_bgen
 from bits_cli.readers.codings import parse_coding
 from bits_cli.readers.dataset import Context, Genotypes
 from bits_cli.readers.hapmap import read_hapmap
@@ -32,6 +33,8 @@ def read_genotypes(options: GenotypeOptions, context: Context) -> Genotypes:
         genotypes = read_bed(options.bed, context)
     elif options.pgen:
         genotypes = read_pgen(options.pgen, context)
+    elif options.bgen:
+        genotypes = read_bgen(options.bgen, options.sample, context)
     elif options.vcf:
         genotypes = read_vcf(options.vcf, options.dosage, context)
     elif options.hapmap:
@@ -57,16 +60,18 @@ def options_for(path: Path) -> GenotypeOptions:
         return GenotypeOptions(bed=(Path(f"{path}.bed"),))
     if name.endswith(".pgen"):
         return GenotypeOptions(pgen=(path,))
+    if name.endswith(".bgen"):
+        return GenotypeOptions(bgen=(path,))
     if name.endswith((".vcf", ".bcf")):
         return GenotypeOptions(vcf=(path,))
     return GenotypeOptions(hapmap=(path,)) if name.endswith((".hmp", ".hapmap")) else GenotypeOptions(matrix=path)
 
 
 def _check_flags(options: GenotypeOptions) -> None:
-    formats = [f"--{name}" for name in ("bed", "pgen", "vcf", "hapmap", "matrix") if getattr(options, name)]
+    formats = [f"--{name}" for name in ("bed", "pgen", "bgen", "vcf", "hapmap", "matrix") if getattr(options, name)]
     if len(formats) != 1:
         problem = f"{' and '.join(formats)} cannot be combined" if formats else "No genotypes were given"
-        raise InputError(f"{problem}. Use one of --bed, --bfile, --pgen, --vcf, --hapmap and --matrix.")
+        raise InputError(f"{problem}. Use one of --bed, --bfile, --pgen, --bgen, --vcf, --hapmap and --matrix.")
     for name, needs in {
         "transpose": "--matrix",
         "samples": "--matrix",
@@ -74,10 +79,11 @@ def _check_flags(options: GenotypeOptions) -> None:
         "coding": "--matrix",
         "missing_genotype": "--matrix",
         "dosage": "--vcf",
+        "sample": "--bgen",
     }.items():
         if getattr(options, name) and formats != [needs]:
             raise InputError(f"--{name.replace('_', '-')} goes with {needs}, not with {formats[0]}. Leave it out.")
-    paths = [path.resolve() for path in (*options.bed, *options.pgen, *options.vcf, *options.hapmap)]
+    paths = [path.resolve() for path in (*options.bed, *options.pgen, *options.bgen, *options.vcf, *options.hapmap)]
     for path in paths:
         if paths.count(path) > 1:
             raise InputError(f"{path} is given twice. Name each genotype file once.")

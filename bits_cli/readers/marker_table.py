@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyarrow import csv
 
 from bits_cli.arrays import Array, Indices, Mask
 from bits_cli.errors import InputError, counted, some_of
@@ -43,6 +45,23 @@ def marker_table(markers: Iterable[Marker]) -> pa.Table:
         names, *others = map(list, zip(*batch, strict=True))
         parts.append(pa.table([[name or NO_ID for name in names], *others], schema=SCHEMA))
     return pa.concat_tables(parts)
+
+
+def read_regular(path: Path, names: list[str], delimiter: str, header_lines: int = 0) -> pa.Table | None:
+    """The fast way, for a file as PLINK writes it. None if it is otherwise."""
+    try:
+        with pa.input_stream(str(path), "zstd" if path.suffix == ".zst" else None) as file:
+            table = csv.read_csv(
+                file,
+                csv.ReadOptions(column_names=names, skip_rows=header_lines, use_threads=False),
+                csv.ParseOptions(delimiter=delimiter, quote_char=False),
+                csv.ConvertOptions(
+                    column_types=SCHEMA, include_columns=SCHEMA.names, null_values=[""], strings_can_be_null=True
+                ),
+            )
+    except (pa.ArrowException, OSError, UnicodeError):
+        return None
+    return None if any(column.null_count for column in table.columns) else table
 
 
 def named_markers(ids: Iterable[str]) -> pa.Table:

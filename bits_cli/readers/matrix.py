@@ -13,7 +13,7 @@ from bits_cli.arrays import row_blocks
 from bits_cli.errors import InputError
 from bits_cli.genotypes import encoding
 from bits_cli.genotypes.sources import RealValues, Source, bytes_per_marker, matrix_bytes
-from bits_cli.readers.codings import guess_coding
+from bits_cli.readers.codings import ValueRange, guess_coding
 from bits_cli.readers.collector import Collector, empty_calls, hard_coding, require_finite
 from bits_cli.readers.dataset import Context
 from bits_cli.runtime import budget
@@ -55,7 +55,7 @@ def read_npy(path: Path, transpose: bool, context: Context) -> Source:
         if file_size(path) != expected:
             raise InputError(f"{path} has {file_size(path)} bytes, but its header promises {expected}. Write it again.")
         rows, length = shape[::-1] if by_column else shape
-        collector = Collector(path, length, context, by_sample=by_column == transpose, matrix=True, row_count=rows)
+        collector = Collector(path, length, context, by_sample=by_column == transpose, matrix=True)
         for span in row_blocks(rows, length):
             collector.add(np.fromfile(file, dtype, (span.stop - span.start) * length).reshape(-1, length))
     return collector.finish()
@@ -102,7 +102,7 @@ def from_array(matrix: Any, name: object, transpose: bool, context: Context) -> 
     by_marker = matrix if transpose else matrix.T
     by_sample = isinstance(matrix, np.ndarray) and not by_marker.flags.c_contiguous
     rows = by_marker.T if by_sample else by_marker
-    collector = Collector(name, rows.shape[1], context, by_sample, matrix=True, row_count=len(rows))
+    collector = Collector(name, rows.shape[1], context, by_sample, matrix=True)
     for block in array_blocks(rows):
         collector.add(block)
     return collector.finish()
@@ -141,7 +141,7 @@ def from_sparse(matrix: Any, name: object, transpose: bool, context: Context) ->
         rows = sparse.csr_array((values, rows.indices, rows.indptr), shape=rows.shape)
         if are_hard:
             return RealValues(rows, hard_coding(seen, name, context)[0])
-        return RealValues(rows, guess_coding(np.append(values, values.dtype.type(0)), True, name, context))
+        return RealValues(rows, guess_coding(ValueRange().include(np.append(values, 0.0)), True, name, context))
     coding, recoding = hard_coding(seen, name, context)
     calls, packed = empty_calls(samples, markers, coding, name, context)
     for span in row_blocks(markers, samples):

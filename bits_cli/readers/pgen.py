@@ -1,17 +1,25 @@
 """PLINK 2 filesets, through pgenlib. The ALT allele is the counted one, and dosages are used if present."""
 
+import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from types import ModuleType
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from bits_cli.arrays import Array, Indices, row_blocks
 from bits_cli.errors import InputError, import_extra
+from bits_cli.genotypes.encoding import encode_counts, mark_missing
+from bits_cli.genotypes.sources import Calls, Dosages, Source
+from bits_cli.genotypes.store import Coding
+from bits_cli.genotypes.versions import Version
 from bits_cli.readers.bed import read_fam
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.marker_table import Marker, bim_marker, position
-from bits_cli.readers.sites import Site, collect_sites
+from bits_cli.readers.marker_table import Marker, bim_marker, marker_table, position, read_regular
 from bits_cli.tables.files import file_lines, fingerprint, with_extension
 from bits_cli.tables.parsing import parse_table
 from bits_cli.tables.samples import Samples
@@ -19,19 +27,93 @@ from bits_cli.tables.table import SAMPLE_HEADERS, Key, Table
 from bits_cli.tables.workbooks import read_sheet
 
 _MISSING = -9
+_COLUMNS = {"ID": "snp", "#CHROM": "chrom", "POS": "pos", "ALT": "counted", "REF": "other"}
+_VARIANT_BLOCK, _HAS_DOSAGES = 2**16, 0x60  # Of the PGEN specification.
+
+
+@dataclass
+class PgenFile:
+    path: Path
+    sample_count: int
+    marker_count: int
+    allele_offsets: Array | None  # Only if a site has more than two alleles.
+    version: Version
+    _readers: dict[int, Any] = field(default_factory=dict)  # One for each thread.
+    is_shared = True
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_readers": {}}
+
+    @contextmanager
+    def reader(self) -> Iterator[Any]:
+        pgenlib, thread = import_extra("pgenlib", "pgen", f"Reading {self.path}"), threading.get_ident()
+        try:
+            if thread not in self._readers:
+                sizes = self.sample_count, self.marker_count
+                self._readers[thread] = pgenlib.PgenReader(
+                    bytes(self.path), *sizes, allele_idx_offsets=self.allele_offsets
+                )
+            yield self._readers[thread]
+        except RuntimeError as error:
+            cause = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else str(error)
+            raise InputError(
+                f"{self.path} is damaged, or does not go with its .pvar and .psam ({cause.strip()}). Export it again."
+            ) from None
+        self.version.check_path(self.path)
+
+    def read_rows(self, rows: Indices, target: Array) -> None:
+        """Into packed calls, or into real values."""
+        with self.reader() as reader:
+            for span in row_blocks(len(rows), self.sample_count, 2**18):
+                wanted = rows[span].astype(np.uint32)
+                if target.dtype == np.uint8:
+                    counts = np.empty((len(wanted), self.sample_count), np.int8)
+                    reader.read_list(wanted, counts)
+                    encode_counts(counts, target[span])
+                else:
+                    reader.read_dosages_list(wanted, target[span])
+                    mark_missing(target[span].ravel(), np.float32(_MISSING))
 
 
 def read_pgen(paths: Sequence[Path], context: Context) -> Genotypes:
-    pgenlib = import_extra("pgenlib", "pgen", f"Reading {paths[0]}")
+    import_extra("pgenlib", "pgen", f"Reading {paths[0]}")
+    fingerprints = [*map(fingerprint, paths), *(fingerprint(find(path)) for path in paths for find in (_pvar, _psam))]
+    samples, own_traits = _read_psam(_psam(paths[0]), context)
+    files, tables = [], []
+    for path in paths:
+        version = Version.of(path)
+        if path != paths[0]:
+            _read_psam(_psam(path), context)[0].require_same_as(samples)
+        tables.append(_read_pvar(_pvar(path), context))
+        alleles = pc.count_substring(tables[-1]["counted"], ",").to_numpy().astype(np.uintp) + np.uintp(2)
+        offsets = np.append(np.uintp(0), np.cumsum(alleles)) if (alleles > 2).any() else None
+        files.append(PgenFile(path.absolute(), len(samples), len(tables[-1]), offsets, version))
+        with files[-1].reader():  # A fileset that does not fit together is refused now.
+            pass
+    markers = pa.concat_tables(tables)
+    source: Source = Calls(len(samples), len(markers), files)
+    if any(map(_has_dosages, paths)):
+        context.journal.note(f"{paths[0]}: its dosages are used.")
+        source = Dosages(len(samples), files, Coding())
+    return Genotypes(samples, markers, source, fingerprints, own_traits)
 
-    def open_file(path: Path) -> tuple[Samples, Iterator[Site]]:
-        samples, _ = _read_psam(_psam(path), context)
-        return samples, _sites(pgenlib, path, len(samples), context)
 
-    companions = [fingerprint(find(path)) for path in paths for find in (_pvar, _psam)]
-    genotypes = collect_sites(paths, open_file, context)
-    own_traits = _read_psam(_psam(paths[0]), context)[1]
-    return replace(genotypes, fingerprints=genotypes.fingerprints + companions, own_traits=own_traits)
+def _has_dosages(path: Path) -> bool:
+    """pgenlib does not say, but the header has each record's type. In doubt, reading dosages is always right."""
+    with path.open("rb") as file:
+        start = file.read(12)
+        if start[2] not in (0x10, 0x11):
+            return start[2] not in (1, 2)
+        count, layout = int.from_bytes(start[3:7], "little"), start[11]
+        if layout & 15 < 4 or layout & 15 > 7:  # Four bits for a type leave no room for dosages.
+            return layout & 15 > 7
+        file.seek(8 * -(-count // _VARIANT_BLOCK), 1)
+        for first in range(0, count, _VARIANT_BLOCK):
+            size = min(_VARIANT_BLOCK, count - first)
+            if (np.frombuffer(file.read(size), np.uint8) & _HAS_DOSAGES).any():
+                return True
+            file.seek(size * ((layout & 3) + 1 + (layout >> 4 & 3)) + (layout >> 6 == 3) * -(-size // 8), 1)
+    return False
 
 
 def _companion(path: Path, *extensions: str) -> Path:
@@ -56,6 +138,19 @@ def _read_psam(path: Path, context: Context) -> tuple[Samples, Table | None]:
     return Samples.named(path, table.ids or (), table.family_ids), replace(table, columns=traits)
 
 
+def _read_pvar(path: Path, context: Context) -> pa.Table:
+    table = None
+    for number, line in enumerate(file_lines(path, context.resources), 1):
+        if line.startswith("#CHROM\t") and _COLUMNS.keys() <= set(names := line.split("\t")):
+            table = read_regular(path, [_COLUMNS.get(name, name) for name in names], "\t", number)
+        if not line.startswith("##"):
+            break
+    table = marker_table(_markers(path, context)) if table is None else table
+    if not len(table):
+        raise InputError(f"{path} has no markers. Export the fileset again.")
+    return table
+
+
 def _markers(path: Path, context: Context) -> Iterator[Marker]:
     columns: list[int] = []
     for number, line in enumerate(file_lines(path, context.resources), 1):
@@ -64,7 +159,7 @@ def _markers(path: Path, context: Context) -> Iterator[Marker]:
             continue
         try:
             if cells[0] == "#CHROM":
-                columns = [cells.index(name) for name in ("ID", "#CHROM", "POS", "ALT", "REF")]
+                columns = [cells.index(name) for name in _COLUMNS]
             elif not columns:
                 yield bim_marker(cells, path, number)
             else:
@@ -74,25 +169,3 @@ def _markers(path: Path, context: Context) -> Iterator[Marker]:
             raise
         except (ValueError, IndexError):
             raise InputError(f"{path}, line {number} lacks one of #CHROM, POS, ID, REF and ALT.") from None
-
-
-def _sites(pgenlib: ModuleType, path: Path, sample_count: int, context: Context) -> Iterator[Site]:
-    alleles = np.fromiter(
-        ((marker[3] or "").count(",") + 2 for marker in _markers(_pvar(path), context)), dtype=np.uintp
-    )
-    offsets = np.append(np.uintp(0), np.cumsum(alleles)) if (alleles > 2).any() else None
-    dosages = np.empty(sample_count, dtype=np.float32)
-    try:
-        with pgenlib.PgenReader(bytes(path), sample_count, len(alleles), allele_idx_offsets=offsets) as reader:
-            for index, marker in enumerate(_markers(_pvar(path), context)):
-                if alleles[index] > 2:
-                    yield marker, None
-                    continue
-                reader.read_dosages(index, dosages)
-                dosages[dosages == _MISSING] = np.nan
-                yield marker, dosages
-    except RuntimeError as error:
-        cause = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else str(error)
-        raise InputError(
-            f"{path} is damaged, or does not go with its .pvar and .psam ({cause.strip()}). Export it again."
-        ) from None

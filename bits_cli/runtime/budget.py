@@ -10,10 +10,10 @@ SCIPY = 70 * MIB
 DASK = 80 * MIB
 # A marker's ID, position and alleles, when they have not been read yet.
 MARKER_LABEL = 50
-# A marker's statistics, its a and d, and the η of eight steps.
-MARKER_STATE = 190
+# A marker's statistics, its a and d before and after a sweep, and the η of eight steps.
+MARKER_STATE = 205
 # A sample's IDs, and its share of lookup tables and of the columns in flight.
-SAMPLE_STATE = 2500
+SAMPLE_STATE = 3500
 # A cell of a phenotype or covariate table, as text and as a number.
 TABLE_CELL = 100
 # One block of rows as read, and as bit planes.

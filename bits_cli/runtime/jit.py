@@ -12,12 +12,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
-def kernel(function: Function) -> Function:
-    dispatcher = numba.njit(**_OPTIONS)(function)
+def kernel(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
     cache = open_cache(function)
     if cache is not None:
         dispatcher._cache = cache
     return cast(Function, dispatcher)
+
+
+def summing_kernel(function: Function) -> Function:
+    """One whose sums may be taken in any order, so that they run on several values at once."""
+    return kernel(function, fastmath={"contract", "reassoc"})
 
 
 def inlined(function: Function) -> Function:

@@ -58,10 +58,12 @@ def read_bytes(path: Path, resources: Resources) -> bytes:
     """The whole of a file, a pipe or (for `-`) standard input."""
 
     def read(file: IO[bytes]) -> bytes:
-        data = io.BytesIO()
-        while piece := file.read(2**22):
-            data.write(piece)
-            limits.require_room(name_of(path), data.tell(), 0, resources)
+        data, size, cells = io.BytesIO(), 0, 0
+        while size <= limits.TABLE_BYTES and (piece := file.read(2**22)):
+            size, cells = size + len(piece), cells + 3 * piece.count(b"\n") + max(map(piece.count, b"\t,; "))
+            if limits.fits(size, 0, resources):
+                data.write(piece)
+        limits.require_room(name_of(path), size, cells * (size > data.tell()), resources)
         return data.getvalue()
 
     if str(path) == "-":

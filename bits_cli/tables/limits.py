@@ -24,12 +24,15 @@ def longest_line(limit: int, resources: Resources, copies: int = LINE_COPIES) ->
 
 
 def require_room(name: object, size: int, cells: int, resources: Resources) -> None:
-    """For a table of which this much has been seen."""
     if size > TABLE_BYTES:
         raise InputError(
             f"{name} holds more than the limit of {TABLE_BYTES // MIB:,} MiB for a table. Check that it goes with "
             "this flag."
         )
-    needed = 2 * size + budget.TABLE_CELL * cells
-    if needed > max(resources.memory - budget.PROGRAM, 16 * MIB):  # A small table is never the reason.
-        resources.require(budget.PROGRAM + needed, f"Holding as much of {name} as was read")
+    if not fits(size, cells, resources):
+        resources.require(budget.PROGRAM + 2 * size + budget.TABLE_CELL * cells, f"Holding {name}")
+
+
+def fits(size: int, cells: int, resources: Resources) -> bool:
+    room = max(resources.memory - budget.PROGRAM, 16 * MIB)  # A small table is never the reason for a refusal.
+    return size <= TABLE_BYTES and 2 * size + budget.TABLE_CELL * cells <= room

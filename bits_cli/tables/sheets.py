@@ -48,13 +48,17 @@ def text_sheet(data: bytes, name: str, resources: Resources, delimiter: str | No
 
     def lines() -> Iterator[str]:
         size = cells = checked = 0
+        is_kept = True
         for line in text:
             size += len(line) + 1
             cells += 2 + max(map(line.count, _DELIMITERS)) if line else 0
             if size > checked:
-                limits.require_room(name, size, cells, resources)
-                checked = size + 2**16
-            yield line
+                is_kept, checked = limits.fits(size, cells, resources), size + 2**16
+            if is_kept:
+                yield line
+            elif size > limits.TABLE_BYTES:  # Until then the lines are counted, so that the amount is the whole.
+                break
+        limits.require_room(name, size, cells, resources)
 
     delimiter, rows = split_lines(lines(), name, delimiter=delimiter)
     return Sheet(name, list(rows), delimiter, fingerprint_bytes(name, data), text.encoding)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import io, sparse
 
-from bits_cli.genotypes.sources import Calls, RealValues
+from bits_cli.genotypes.sources import Calls, Dosages, RealValues
 from tests import reference
 from tests.data import Panel, write_table
 from tests.engine import read
@@ -67,8 +67,7 @@ def test_dosages_are_not_rounded(screen_matrix, panel, name):
     dosages = panel.calls * np.random.default_rng(1).uniform(0.6, 1, panel.calls.shape).round(3)
     WRITERS[name](name, dosages)
     source = source_of(name)
-    assert isinstance(source, RealValues)
-    assert sparse.issparse(source.matrix) == name.endswith(".npz")
+    assert isinstance(source, RealValues if name.endswith(".npz") else Dosages)
     dense = reference.prepare(dosages, panel.y)
     model, scores = reference.greedy(dense, lambda model: reference.log_posterior(dense, model, 1.0), 6)
     run = screen_matrix(name, "--lambda", 1, "--stop", "size", "--max-size", 6)
@@ -80,7 +79,7 @@ def test_a_dosage_late_in_the_file_keeps_the_calls_before_it():
     values = np.random.default_rng(1).integers(-1, 2, (600, 4000)).astype(np.float32)
     values[-1, -1] = 0.25
     np.save("late.npy", values)
-    assert np.array_equal(source_of("late.npy").matrix, values.T)
+    assert np.array_equal(source_of("late.npy").values(np.arange(4000)), values.T)
 
 
 def test_missing_codes_in_a_matrix(screen_matrix, panel, clean):

@@ -12,10 +12,8 @@ from bits_cli.model.path.marker_block import MarkerBlock
 from bits_cli.model.polygenic.norms import Norms
 from bits_cli.model.polygenic.spectrum import Spectrum, Whitening, ratio_of
 from bits_cli.model.polygenic.variances import fit_variances
-from bits_cli.model.priors import Ridge
+from bits_cli.model.priors import LEAST_LEFT, Ridge
 from bits_cli.model.significance import log_p_of_t
-
-_LEAST_LEFT = 1e-12  # Of the RSS; less is rounding error.
 
 
 @dataclass(frozen=True)
@@ -132,7 +130,7 @@ class _Scorer:
 
         def gain(norms: Floats) -> Floats:
             d = np.maximum(norms - spent, 0) + penalty
-            return -(np.log(d / penalty) + df * np.log(np.maximum(1 - a * a / (d * rss), _LEAST_LEFT))) / 2
+            return -(np.log(d / penalty) + df * np.log(np.maximum(1 - a * a / (d * rss), LEAST_LEFT))) / 2
 
         return _Gains(gain, self._model.norms, self._pool, self._positions)
 

@@ -3,20 +3,20 @@
 Nothing here links one marker to another, so any block of markers can have its own `Candidates`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from bits_cli.arrays import Floats, Indices, locate
+from bits_cli.arrays import Floats, Indices, locate, slices
+from bits_cli.genotypes.combining import TILE, share_tiles
 from bits_cli.genotypes.products import LANES
 from bits_cli.model.design import Column, Design
+from bits_cli.model.path import gains
 from bits_cli.model.path.fit import Direction
-from bits_cli.model.path.gains import apply_step, bound_gains
 from bits_cli.model.priors import TIE, Posterior
-from bits_cli.runtime.threads import share_range
-
-_STRETCH = 2**17  # Markers whose a and d stay in the CPU's cache from the update to the bound.
-_BOUND_ERROR = 1e-4  # Of the single-precision bounds, absolute and relative.
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Move:
     column: Column
     directions: list[Direction]  # One for each term of the posterior.
     ranking_rss: float  # After the addition.
+    gain: float  # As an `Offer` has it.
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,15 @@ class Offer:
     indices: Indices
     gains: Floats
 
-    def winner(self) -> int | None:
+    def winner(self) -> tuple[int, float] | None:
         if not len(self.indices):
             return None
-        return int(self.indices[np.argmax(self.gains >= self.gains.max() - TIE)])
+        first = np.argmax(self.gains >= self.gains.max() - TIE)
+        return int(self.indices[first]), float(self.gains[first])
+
+    @staticmethod
+    def join(parts: list["Offer"]) -> "Offer":
+        return Offer(np.concatenate([part.indices for part in parts]), np.concatenate([part.gains for part in parts]))
 
 
 def log_weights_of(design: Design, log_weights: dict[int, float] | None) -> Floats:
@@ -50,95 +56,153 @@ def log_weights_of(design: Design, log_weights: dict[int, float] | None) -> Floa
     return offset
 
 
+@dataclass
+class _Sweep:
+    """Moves that have been made on a copy of the state, so that they can be made again with fewer."""
+
+    plan: list[Move]
+    run: Callable[[int, int, int], None]
+    limits: Indices  # For each thread: how many of the moves it has found no doubt about.
+    done: Indices  # For each tile: how many moves it has made.
+
+    @property
+    def taken(self) -> int:
+        return int(self.limits.min())
+
+
 class Candidates:
     def __init__(self, design: Design, posterior: Posterior, state: list[Floats], members: list[int]) -> None:
-        """`state` is each marker's log weight (−∞ if barred), its a, and its d for each term."""
+        """`state` is each marker's log weight (−∞ if barred); and rows of its a, and of d − xᵀx for each term."""
         self.design = design
         self.posterior = posterior
-        self.state = state
-        self._offset, self._a, *self._d = state
+        self._offset, self._sums = state
         self._members = members
-        self._bounds = np.empty(len(self._a), dtype=np.float32)
-        self._etas = np.empty((LANES, len(self._a)))
-        self._prepared: list[tuple[int, Floats]] = []
-        self._terms = posterior.terms
-        self._barred = [0.0 if term.penalty else design.collinear_norm for term in self._terms]
-        self._floors = [term.penalty or design.collinear_norm for term in self._terms]
+        self._after = np.empty_like(self._sums)
+        self._bounds = np.empty(len(self._offset), dtype=np.float32)
+        self._sweep: _Sweep | None = None
+        self._etas = np.empty((0, 0))
+        self._multiplied: list[Move] = []
+        self._terms = np.array(
+            [
+                # A later term adds its determinant, and nothing for the fit.
+                [term.power, 0 if number else posterior.df / 2, *self._limits_of_d(term.penalty)]
+                for number, term in enumerate(posterior.terms)
+            ]
+        )
 
-    def advance(self, plan: list[Move]) -> Offer:
-        """Make the first move. The others are guesses at what follows, worth preparing in the same pass."""
-        move = plan[0]
-        if not self._prepared or self._prepared[0][0] != move.column.index:
-            self._prepare(plan)
-        _, etas = self._prepared.pop(0)
-        self._members.append(move.column.index)
-        self._offset[locate(np.array([move.column.index]), self.design.store.stats.index)[1]] = -np.inf
+    def _limits_of_d(self, penalty: float) -> tuple[float, float]:
+        """The least that d can be, and up to which the marker is barred."""
+        return (penalty, 0.0) if penalty else (self.design.collinear_norm, self.design.collinear_norm)
 
-        def update(start: int, stop: int) -> None:
-            for low in range(start, stop, _STRETCH):
-                part = slice(low, min(low + _STRETCH, stop))
-                for number, floor in enumerate(self._floors):
-                    loading = 0.0 if number else move.directions[0].loading
-                    apply_step(etas[number, part], loading, floor, self._a[part], self._d[number][part])
-                self._bound(part, move.ranking_rss)
+    def _norms(self) -> Floats:
+        return self.design.norms
 
-        share_range(self.design.store.threads, len(self._a), update)
-        return self._best(move.ranking_rss)
+    def _fixed(self) -> gains.Fixed:
+        return self._offset, self._norms(), self.design.store.stats.index
+
+    @property
+    def state(self) -> list[Floats]:
+        self._commit()
+        return [self._offset, self._sums]
 
     def offer(self, rss: float) -> Offer:
-        self._bound(slice(None), rss)
-        return self._best(rss)
+        self._bound(self._sums, rss)
+        return self._best(self._sums, rss)
 
-    def _prepare(self, plan: list[Move]) -> None:
-        etas = self._etas[: len(plan) * len(self._terms)]
-        self._find_etas(plan, etas)
-        by_move = etas.reshape(len(plan), len(self._terms), len(self._a))
-        self._prepared = [(move.column.index, rows) for move, rows in zip(plan, by_move, strict=True)]
+    def advance(self, plan: list[Move]) -> tuple[int, Offer]:
+        """Make the first move, and as many of the guesses after it as are sure to win here. Gives their number."""
+        self._commit()
+        plan, sweep = self._prepare(plan)
+        limits = np.full(self.design.store.threads, len(plan))
+        done = np.zeros(-(-len(self._offset) // TILE), dtype=np.int64)
+        numbers = np.array([(move.directions[0].loading, move.ranking_rss, move.gain) for move in plan]).T.copy()
+        steps = *numbers, np.array([move.column.index for move in plan])
+        state = self._sums, self._after, self._bounds, limits, done
+        self._sweep = _Sweep(plan, partial(sweep, state, self._fixed(), self._terms, steps), limits, done)
+        return self.retreat(len(plan))
 
-    def _find_etas(self, plan: list[Move], etas: Floats) -> None:
-        design = self.design
-        directions = [direction for move in plan for direction in move.directions]
-        members = self._members + [move.column.index for move in plan]
-        worth_caching = len(members) <= design.break_even
-        if worth_caching and design.fetch(members, [move.column for move in plan]):
+    def retreat(self, count: int) -> tuple[int, Offer]:
+        """Keep no more than this many moves of the last plan, since another block doubts the next."""
+        sweep = self._sweep
+        assert sweep is not None
+        np.minimum(sweep.limits, count, out=sweep.limits)
+        while (sweep.done != sweep.taken).any():
+            share_tiles(self.design.store.threads, len(self._offset), sweep.run)
+        return sweep.taken, self._best(self._after, sweep.plan[sweep.taken - 1].ranking_rss)
+
+    def _pending(self) -> tuple[list[int], Indices]:
+        """The markers that the last sweep took, and the positions of those that are here."""
+        taken = [move.column.index for move in self._sweep.plan[: self._sweep.taken]] if self._sweep else []
+        return taken, locate(np.array(taken, dtype=np.int64), self.design.store.stats.index)[1]
+
+    def _commit(self) -> None:
+        if self._sweep:
+            taken, positions = self._pending()
+            self._members += taken
+            self._offset[positions] = -np.inf
+            self._sums, self._after, self._sweep = self._after, self._sums, None
+
+    def _prepare(self, plan: list[Move]) -> tuple[list[Move], Callable[..., None]]:
+        """As much of the plan as one sweep can take, and the kernel with the source of its η."""
+        design, terms = self.design, len(self._terms)
+        cached = plan[: max(min(design.break_even, len(design.cache.table)) - len(self._members), 0)]
+        members = self._members + [move.column.index for move in cached]
+        if cached and self._may_combine() and design.fetch(members, [move.column for move in cached]):
+            return cached, partial(gains.sweep_cached, *self._combinations(cached, members))
+        # After a doubt that came to nothing, the last product still has the η of the moves that follow.
+        first = next((at for at, move in enumerate(self._multiplied) if move is plan[0]), None)
+        if first is None:
+            first, self._multiplied = 0, plan[: LANES // terms]
+            vectors = np.array([direction.vector for move in self._multiplied for direction in move.directions])
+            if len(self._etas) < len(vectors):
+                self._etas = np.empty((LANES if len(vectors) > terms else terms, len(self._offset)))
+            self._multiply(vectors, self._etas[: len(vectors)])
+        return self._multiplied[first:], partial(gains.sweep_products, self._etas[first * terms :])
+
+    def _may_combine(self) -> bool:
+        return True
+
+    def _multiply(self, vectors: Floats, etas: Floats) -> None:
+        self.design.multiply(vectors, etas)
+
+    def _combinations(self, plan: list[Move], members: list[int]) -> tuple[Any, ...]:
+        groups, ends = [], []
+        for span in slices(len(plan), gains.GROUP_LANES // len(self._terms)):
+            directions = [direction for move in plan[span] for direction in move.directions]
             weights = np.zeros((len(directions), len(members)))
             for row, direction in zip(weights, directions, strict=True):
                 row[: len(direction.weights)] = direction.weights
-            design.combine(members, weights, etas)
-        else:
-            design.multiply(np.array([direction.vector for direction in directions]), etas)
+            groups.append(self.design.summands(members, weights))
+            ends.append(len(self._members) + span.stop)
+        own, extra = (tuple(map(np.array, zip(*parts, strict=True))) for parts in zip(*groups, strict=True))
+        return (*self.design.tables(), self.design.store.stats.scale), own, extra, np.array(ends)
 
-    def _d_of(self, number: int, part: slice | Indices) -> Floats:
-        return self._d[number][part]
+    def _bound(self, sums: Floats, rss: float) -> None:
+        gains.bound_gains(sums, self._fixed(), self._terms, rss, self._bounds, 0, len(self._bounds))
 
-    def _bound(self, part: slice, rss: float) -> None:
-        a, offset, half_df = self._a[part], self._offset[part], self.posterior.df / 2
-        for number, term in enumerate(self._terms):
-            if number:  # A later term adds its determinant, and nothing for the fit.
-                offset, half_df = self._bounds[part].astype(np.float64), 0.0
-            d = self._d_of(number, part)
-            bound_gains(a, d, offset, term.power, self._barred[number], rss, half_df, self._bounds[part])
+    def _d(self, sums: Floats, positions: Indices) -> Floats:
+        return np.maximum(sums[1:, positions] + self._norms()[positions], self._terms[:, gains.LOWEST, None])
 
-    def _exact(self, positions: Indices, rss: float) -> Floats:
-        d = [self._d_of(number, positions) for number in range(len(self._terms))]
-        return self._offset[positions] + self.posterior.gains(self._a[positions], d, rss)
+    def _exact(self, sums: Floats, positions: Indices, rss: float) -> Floats:
+        return self._offset[positions] + self.posterior.gains(sums[0, positions], list(self._d(sums, positions)), rss)
 
-    def _contenders(self, rss: float) -> Indices:
+    def _contenders(self, sums: Floats, rss: float) -> Indices:
+        self._bounds[self._pending()[1]] = -np.inf
         top = np.argmax(self._bounds, keepdims=True) if len(self._bounds) else None
         if top is None or self._bounds[top[0]] == -np.inf:
             return np.zeros(0, dtype=np.int64)
-        reached = float(min(self._exact(top, rss)[0], self._bounds[top[0]]))
-        return np.flatnonzero(self._bounds >= np.float32(reached - _BOUND_ERROR * (1 + abs(reached))))
+        reached = float(min(self._exact(sums, top, rss)[0], self._bounds[top[0]]))
+        return np.flatnonzero(self._bounds >= np.float32(reached - gains.BOUND_ERROR * (1 + abs(reached))))
 
-    def _best(self, rss: float) -> Offer:
-        positions = self._contenders(rss)
+    def _best(self, sums: Floats, rss: float) -> Offer:
+        positions = self._contenders(sums, rss)
         if not len(positions):
             return Offer(positions, np.zeros(0))
-        gains = self._exact(positions, rss)
+        values = self._exact(sums, positions, rss)
         # Other blocks may raise the bar, so the tie goes to some marker that beats all before it.
-        beats_earlier = gains > np.maximum.accumulate(np.append(-np.inf, gains[:-1]))
-        could_win = beats_earlier & (gains >= gains.max() - TIE)
-        return Offer(self.design.store.stats.index[positions[could_win]], gains[could_win])
+        beats_earlier = values > np.maximum.accumulate(np.append(-np.inf, values[:-1]))
+        could_win = beats_earlier & (values >= values.max() - TIE)
+        return Offer(self.design.store.stats.index[positions[could_win]], values[could_win])
 
     def leaders(self, count: int) -> "Candidates":
         """About `count` of the best markers, as a small problem on which to run the path ahead."""
@@ -148,11 +212,10 @@ class Candidates:
         positions = np.flatnonzero(self._bounds >= np.partition(sample, -rank)[-rank])
         if len(positions) > count:
             positions = np.sort(positions[np.argpartition(self._bounds[positions], -count)[-count:]])
-        return self._among(positions)
+        taken, own = self._pending()
+        offset = np.where(np.isin(positions, own), -np.inf, self._offset[positions])
+        state = [offset, (self._after if self._sweep else self._sums).take(positions, axis=1)]
+        return self._among(positions, state, self._members + taken)
 
-    def _among(self, positions: Indices) -> "Candidates":
-        return Candidates(*self._parts_for(positions))
-
-    def _parts_for(self, positions: Indices) -> tuple[Design, Posterior, list[Floats], list[int]]:
-        state = [part[positions] for part in self.state]
-        return self.design.subset(positions), self.posterior, state, list(self._members)
+    def _among(self, positions: Indices, state: list[Floats], members: list[int]) -> "Candidates":
+        return Candidates(self.design.subset(positions), self.posterior, state, members)

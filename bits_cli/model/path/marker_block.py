@@ -16,6 +16,7 @@ from bits_cli.genotypes.store import Allowance, MarkerStats, Store
 from bits_cli.model.design import Column, Design, intercept_basis, project_out
 from bits_cli.model.linkage import linked
 from bits_cli.model.path.candidates import Candidates, Move, Offer, log_weights_of
+from bits_cli.model.path.leaders import Leaders, Lookahead
 from bits_cli.model.path.related import RelatedCandidates
 from bits_cli.model.polygenic.norms import MarkerSpectra, Norms
 from bits_cli.model.polygenic.spectrum import Spectrum, Whitening
@@ -36,13 +37,6 @@ class Scores:
     values: Floats
 
 
-@dataclass(frozen=True)
-class Lookahead:
-    leaders: int = 4096
-    smallest_block: int = 4096  # With fewer markers, guessing costs more than it saves.
-    leader_values: int = 2**24  # Bounds leaders × samples.
-
-
 class Markers(Protocol):
     def census(self) -> Census: ...
     def signatures(self) -> Scores: ...
@@ -52,8 +46,8 @@ class Markers(Protocol):
     def stats(self, indices: Indices) -> MarkerStats: ...
     def columns(self, indices: Indices) -> list[Column]: ...
     def begin(self, posterior: Posterior, y: Floats, rss: float, ratio: float) -> Offer: ...
-    def advance(self, plan: list[Move]) -> Offer: ...
-    def leaders(self) -> Candidates | None: ...
+    def advance(self, plan: list[Move]) -> tuple[int, Offer]: ...
+    def leaders(self) -> Leaders: ...
     def path_state(self) -> list[Floats]: ...
     def take_up(
         self, posterior: Posterior, state: list[Floats], members: list[int], rss: float, ratio: float
@@ -136,27 +130,31 @@ class MarkerBlock:
     def begin(self, posterior: Posterior, y: Floats, rss: float, ratio: float) -> Offer:
         """`y` is Py, and `ratio` is δ."""
         self.end_path()
-        norms = np.where(self.design.usable(), self.design.norms, 1) * (ratio == 0)
-        d = [norms + term.penalty for term in posterior.terms]
-        state = [log_weights_of(self.design, posterior.log_weights), self.product(y).copy(), *d]
-        return self.take_up(posterior, state, [], rss, ratio)
+        sums = np.empty((1 + len(posterior.terms), len(self.design.norms)))
+        sums[0], sums[1:] = self.product(y), [[term.penalty] for term in posterior.terms]
+        return self.take_up(posterior, [log_weights_of(self.design, posterior.log_weights), sums], [], rss, ratio)
 
-    def advance(self, plan: list[Move]) -> Offer:
+    def advance(self, plan: list[Move]) -> tuple[int, Offer]:
         return self._candidates.advance(plan)
 
-    def leaders(self) -> Candidates | None:
-        count, settings = len(self.design.norms), self._lookahead
-        if count < settings.smallest_block:
-            return None
-        wanted = min(settings.leaders, count // 32 + 4, settings.leader_values // self.store.sample_count + 4)
-        return self._candidates.leaders(wanted)
+    def retreat(self, count: int) -> tuple[int, Offer]:
+        return self._candidates.retreat(count)
+
+    def leaders(self, share: int = 1) -> Leaders:
+        """`share` is the number of blocks."""
+        count = self._lookahead.count(share * len(self.design.norms), self.store.sample_count) // share
+        # Leaders under a kinship need its n × n eigenvectors, which must not travel.
+        is_bound_here = share > 1 and isinstance(self._candidates, RelatedCandidates)
+        return Leaders(
+            [self._candidates.leaders(count)] if count and len(self.design.norms) and not is_bound_here else []
+        )
 
     def path_state(self) -> list[Floats]:
         return self._candidates.state
 
     def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float, ratio: float) -> Offer:
         # Arrays that came over the network may be read-only.
-        parts = self.design, posterior, [np.require(part, requirements="W") for part in state], list(members)
+        parts = self.design, posterior, [np.require(part, requirements=["W", "C"]) for part in state], list(members)
         if ratio:
             whitening = Whitening(self.spectra.spectrum, ratio)
             self._candidates = RelatedCandidates(*parts, whitening, Norms(self.spectra, ratio))

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bits_cli.arrays import Array, Floats, Indices, locate
+from bits_cli.arrays import Array, Floats, Indices
 from bits_cli.genotypes.products import LANES
-from bits_cli.model.design import Column
+from bits_cli.model.design import WIDEST_PASS, Column
 from bits_cli.model.path.candidates import Move, Offer
 from bits_cli.model.path.fit import FitState, GrowingFit
+from bits_cli.model.path.leaders import Leaders
 from bits_cli.model.path.least_squares import OrderedLeastSquares
 from bits_cli.model.path.marker_block import Markers, standardised_columns
 from bits_cli.model.path.stopping import EXACT_FIT, RULES, Evidence
@@ -20,6 +21,8 @@ SIZE_CAP = "size cap"
 NO_MARKERS_LEFT = "no markers left"
 FIT_IS_EXACT = "exact fit"
 NO_FREEDOM_LEFT = "no degrees of freedom left"
+
+Plan = list[tuple[Move, list[FitState]]]
 
 
 @dataclass(frozen=True)
@@ -86,32 +89,34 @@ class Walk:
         self._fits = [GrowingFit(self._y, term.penalty, self.limit) for term in posterior.terms]
         self._states = [fit.empty for fit in self._fits]
         self._total = self._states[0].rss
-        self._depth = 2
+        self._depth = LANES
         self.indices: list[int] = []
         self._log_posteriors = [0.0]
         self._explained = [0.0]
 
     def run(self, on_step: Callable[["Walk"], None] | None = None, saved: dict[str, Array] | None = None) -> Path:
-        markers, rule = self._problem.markers, RULES[self._rule]
+        markers = self._problem.markers
         offer = self._take_up(saved) if saved else self._begin()
-        plan: list[tuple[Move, list[FitState]]] = []
+        plan: Plan = []
         while len(self.indices) < self.limit:
             winner = offer.winner()
             if winner is None:
                 return self._finish(NO_MARKERS_LEFT)
-            is_foreseen = bool(plan) and plan[0][0].column.index == winner
-            if not is_foreseen:
-                self._depth = max(self._depth - len(plan), 2) if plan else self._depth + 2
-                plan = [self._move(self._states, markers.columns(np.array([winner]))[0])]
-            self._record(*plan[0])
-            if self._fits_exactly(self._states):
-                return self._finish(FIT_IS_EXACT)
-            if rule.has_seen_enough(self._log_posteriors) or len(self.indices) == self.limit:
-                break
-            if not is_foreseen:
-                self._look_ahead(plan)
-            offer = markers.advance([move for move, _ in plan])
-            del plan[0]
+            leaders = None
+            if not plan or plan[0][0].column.index != winner[0]:
+                self._depth = max(self._depth - len(plan) // 2, LANES) if plan else 2 * self._depth
+                leaders = markers.leaders()
+                column = leaders.column(winner[0]) or markers.columns(np.array([winner[0]]))[0]
+                plan = [self._move(self._states, column, winner[1])]
+            if path := self._record(*plan[0]):
+                return path
+            if leaders:
+                self._look_ahead(plan, leaders)
+            taken, offer = markers.advance([move for move, _ in plan])
+            for move, states in plan[1:taken]:
+                if path := self._record(move, states):
+                    return path
+            del plan[:taken]
             if on_step:
                 on_step(self)
         return self._finish(self._is_limited_by)
@@ -126,35 +131,35 @@ class Walk:
     def _fits_exactly(self, states: list[FitState]) -> bool:
         return self._is_least_squares and states[0].rss <= EXACT_FIT * self._total
 
-    def _move(self, states: list[FitState], column: Column) -> tuple[Move, list[FitState]]:
+    def _move(self, states: list[FitState], column: Column, gain: float) -> tuple[Move, list[FitState]]:
         x = self._problem.whitening.apply(column.standardised(self._problem.basis))
         extended = [fit.extend(state, x) for fit, state in zip(self._fits, states, strict=True)]
         after = [state for state, _ in extended]
-        return Move(column, [direction for _, direction in extended], self._rss(after)), after
+        return Move(column, [direction for _, direction in extended], self._rss(after), gain), after
 
     def _log_value(self, states: list[FitState]) -> float:
         log_dets = [state.log_det for state in states]
         return float(self._posterior.log_value(states[0].size, log_dets, states[0].rss / self._total))
 
-    def _record(self, move: Move, states: list[FitState]) -> None:
+    def _record(self, move: Move, states: list[FitState]) -> Path | None:
+        """Gives the path, if this move ends it."""
         self.indices.append(move.column.index)
         self._states = states
         weights = self._posterior.log_weights
         log_weight = sum(weights.get(index, 0.0) for index in self.indices) if weights else 0.0
         self._log_posteriors.append(self._log_value(states) + log_weight)
         self._explained.append(1 - states[0].rss / self._total)
+        if self._fits_exactly(states):
+            return self._finish(FIT_IS_EXACT)
+        is_over = RULES[self._rule].has_seen_enough(self._log_posteriors) or len(self.indices) == self.limit
+        return self._finish(self._is_limited_by) if is_over else None
 
-    def _look_ahead(self, plan: list[tuple[Move, list[FitState]]]) -> None:
-        """Guess the next moves by running the path on the leaders alone. A wrong guess costs only time."""
-        self._depth = min(self._depth, LANES // len(self._fits))
-        leaders = self._problem.markers.leaders()
-        while leaders and len(plan) < min(self._depth, self.limit - len(self.indices)):
-            move, states = plan[-1]
-            guess = leaders.advance([move]).winner()
-            if guess is None:
-                return
-            _, position = locate(np.array([guess]), leaders.design.store.stats.index)
-            following = self._move(states, leaders.design.columns(position)[0])
+    def _look_ahead(self, plan: Plan, leaders: Leaders) -> None:
+        """Guess the next moves by running the path on the leaders alone."""
+        self._depth = min(self._depth, WIDEST_PASS)
+        while len(plan) < min(self._depth, self.limit - len(self.indices)) and (guess := leaders.after(plan[-1][0])):
+            states = plan[-1][1]
+            following = self._move(states, *guess)
             values = [self._log_value(states), self._log_value(following[1])]
             if RULES[self._rule].has_seen_enough(values) or self._fits_exactly(following[1]):
                 return

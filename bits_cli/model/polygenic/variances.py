@@ -10,6 +10,7 @@ from bits_cli.model.polygenic.spectrum import HIGHEST_SHARE, Spectrum, Whitening
 
 _LEAST_PENALTY = 1e-4
 _GRID = 12
+_STEP = 2e-5
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,14 @@ def maximise(function: Callable[[float], float], low: float, high: float) -> flo
     values = [function(place) for place in grid]
     best = int(np.argmax(values))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, _GRID - 1)]
-    found = minimize_scalar(lambda place: -function(place), bounds=bounds, options={"xatol": 1e-8})
-    return float(found.x if -found.fun > values[best] + 1e-10 else grid[best])
+    found = minimize_scalar(lambda place: -function(place), bounds=bounds, options={"xatol": 1e-6})
+    if -found.fun < values[best] + 1e-10 and best in (0, _GRID - 1):
+        return float(grid[best])
+    if not low + _STEP < found.x < high - _STEP:
+        return float(found.x)
+    # At the very top, differences are rounding. A parabola through points further apart finds it more exactly.
+    left, right = function(found.x - _STEP) + found.fun, function(found.x + _STEP) + found.fun
+    return float(found.x + (_STEP / 2 * (left - right) / (left + right) if max(left, right) < 0 else 0))
 
 
 def fit_variances(

@@ -31,6 +31,8 @@ from bits_cli.workflows.cv.methods import AVERAGED, LEAST_SQUARES, RIDGE, Method
 from bits_cli.workflows.cv.splits import SplitOptions
 from bits_cli.workflows.refine.run import RefinementPrior, among
 
+_FEW_TWINS = 0.02  # Of the test samples.
+
 
 class CrossValidation:
     def __init__(
@@ -73,7 +75,9 @@ class CrossValidation:
     def _look_for_twins(self, train: Indices, test: Indices, traits: list[str]) -> None:
         inputs, genotypes = self._inputs, self._inputs.genotypes
         pairs = [] if self._has_twins else find_twin_samples(genotypes.source, inputs.genome, train, test)
-        if pairs and not are_only_relatives(pairs, genotypes.markers, (inputs.traits[trait] for trait in traits)):
+        if 0 < len(pairs) < _FEW_TWINS * len(test):
+            self._journal.note(f"{counted(len(pairs), 'test sample')} with a copy in training: too few to matter.")
+        elif pairs and not are_only_relatives(pairs, genotypes.markers, (inputs.traits[trait] for trait in traits)):
             self._has_twins = True
             first, second = (genotypes.samples.iids[row] for row in pairs[0])
             self._journal.warn(

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 from bits_cli.arrays import Indices
 from bits_cli.cohorts.cohort import Cohort
-from bits_cli.cohorts.hosts import Demand
+from bits_cli.cohorts.hosts import Demand, value_bytes
 from bits_cli.errors import InputError
-from bits_cli.genotypes.sources import Calls
 from bits_cli.inputs.loading import Inputs
 from bits_cli.inputs.prior_options import lambda_expressions, w_expression
 from bits_cli.inputs.relatedness import with_default_kinship
@@ -44,7 +43,7 @@ class LociMethod:
     def demand(self, inputs: Inputs, n: int) -> Demand:
         p = len(inputs.selection)
         pool, loci = min(3 * pool_size(n), p), min(MOST_LOCI, n // 2, p)
-        genotypes = pool * n * (3 / 8 if isinstance(inputs.genotypes.source, Calls) else 8)
+        genotypes = pool * n * value_bytes(inputs.genotypes.source)
         search = genotypes + 8 * loci * (3 * pool + 4 * n)
         weighted = (
             len(inputs.genome) if inputs.pcs else min(len(inputs.genome), MOST_MARKERS) * (inputs.kinship == MARKERS)

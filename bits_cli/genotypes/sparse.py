@@ -1,11 +1,11 @@
-"""Dosages and other real values, as dense or sparse blocks of markers."""
+"""Real values as sparse blocks of markers."""
 
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from bits_cli.arrays import Array, Floats, Indices, Mask, row_blocks, slices
+from bits_cli.arrays import Array, Floats, Indices, Mask, slices
 from bits_cli.genotypes.sources import RealValues, matrix_bytes
 from bits_cli.genotypes.store import Allowance, MarkerStats, QualityFilter
 from bits_cli.runtime.threads import map_threads
@@ -13,7 +13,7 @@ from bits_cli.runtime.threads import map_threads
 _SPARSE_VALUES_PER_BLOCK = 2**20
 
 
-class RealStore:
+class SparseStore:
     largest_product = np.inf
     cache_break_even = 0  # Zᵀz costs as much as any other product here.
     streamed_markers = 0
@@ -53,12 +53,14 @@ class RealStore:
         for block, start, stop in self._spans():
             inside = (positions >= start) & (positions < stop)
             if inside.any():
-                rows = block[positions[inside] - start]
-                values[inside] = rows if isinstance(rows, np.ndarray) else rows.toarray()
+                values[inside] = block[positions[inside] - start].toarray()
         return values
 
-    def subset(self, positions: Indices) -> "RealStore":
-        return RealStore([self.columns(positions)], self.stats.take(positions), 1)
+    def subset(self, positions: Indices) -> "SparseStore":
+        parts = [
+            block[positions[(positions >= start) & (positions < stop)] - start] for block, start, stop in self._spans()
+        ]
+        return SparseStore([part for part in parts if part.shape[0]] or parts[:1], self.stats.take(positions), 1)
 
     def retain(self, keep: Mask) -> None:
         for number, (block, start, stop) in enumerate(self._spans()):
@@ -68,43 +70,25 @@ class RealStore:
 
 def hold(
     source: RealValues, rows: Indices, selection: Indices, quality: QualityFilter, allowance: Allowance
-) -> tuple[RealStore, Counter[str]]:
+) -> tuple[SparseStore, Counter[str]]:
     n = len(rows)
-    matrix = source.matrix
-    if isinstance(matrix, np.ndarray):
-        impute, spans = (_impute_dense, row_blocks(len(selection), source.sample_count, allowance.block_bytes // 8))
-    else:
-        per_block = _SPARSE_VALUES_PER_BLOCK * source.marker_count // max(matrix.nnz, 1)
-        impute, spans = _impute_sparse, slices(len(selection), per_block)
+    matrix: Any = source.matrix
+    spans = slices(len(selection), _SPARSE_VALUES_PER_BLOCK * source.marker_count // max(matrix.nnz, 1))
 
     def hold_block(span: slice) -> tuple[Any, MarkerStats, Counter[str]]:
-        block, missing, varies, mean, centre, squares = impute(matrix[selection[span]][:, rows])
+        block, missing, varies, mean, squares = _impute(matrix[selection[span]][:, rows])
         frequency = source.coding.frequency(mean) if source.coding else np.full(len(mean), 0.5)
         keep, dropped = quality.passes(missing / n, varies, frequency)
         scale = np.sqrt((n - 1) / squares[keep])
-        stats = MarkerStats(selection[span][keep], centre[keep], scale, mean[keep], scale)
+        stats = MarkerStats(selection[span][keep], mean[keep], scale, mean[keep], scale)
         return block[np.flatnonzero(keep)], stats, dropped
 
     parts = map_threads(allowance.threads, hold_block, list(spans) or [slice(0)])
-    store = RealStore([part[0] for part in parts], MarkerStats.join([part[1] for part in parts]), allowance.threads)
+    store = SparseStore([part[0] for part in parts], MarkerStats.join([part[1] for part in parts]), allowance.threads)
     return store, sum((part[2] for part in parts), Counter())
 
 
-def _impute_dense(block: Any) -> tuple[Any, Indices, Mask, Floats, Floats, Floats]:
-    values = np.array(block, dtype=np.float64, order="C")
-    is_missing = np.isnan(values)
-    missing = is_missing.sum(axis=1)
-    varies = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
-    mean = np.nansum(values, axis=1) / np.maximum(values.shape[1] - missing, 1)
-    np.copyto(values, mean[:, None], where=is_missing)
-    squares = np.square(values - mean[:, None]).sum(axis=1)
-    # A mean far larger than the spread would cancel most digits of every product.
-    shift = np.where(mean**2 * values.shape[1] > 100 * squares, mean, 0)
-    values -= shift[:, None]
-    return values, missing, varies, mean, mean - shift, squares
-
-
-def _impute_sparse(block: Any) -> tuple[Any, Indices, Mask, Floats, Floats, Floats]:
+def _impute(block: Any) -> tuple[Any, Indices, Mask, Floats, Floats]:
     block = block.astype(np.float64)
     markers, n = block.shape
     stored = np.diff(block.indptr)
@@ -118,4 +102,4 @@ def _impute_sparse(block: Any) -> tuple[Any, Indices, Mask, Floats, Floats, Floa
     mean = np.bincount(marker, np.nan_to_num(block.data), markers) / np.maximum(n - missing, 1)
     block.data[is_missing] = mean[marker[is_missing]]
     squares = np.bincount(marker, np.square(block.data - mean[marker]), markers) + (n - stored) * mean**2
-    return block, missing, highest > lowest, mean, mean, squares
+    return block, missing, highest > lowest, mean, squares

@@ -1,0 +1,205 @@
+"""Dosages and other real values, in compact blocks that stay in memory or are read again for each product."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from bits_cli.arrays import Array, Floats, Indices, Mask, slices
+from bits_cli.genotypes.compact import Compact, Shelf, Shelved, compact
+from bits_cli.genotypes.sources import Dosages, RealValues
+from bits_cli.genotypes.store import Allowance, MarkerStats, QualityFilter
+from bits_cli.runtime.jit import summing_kernel
+from bits_cli.runtime.threads import map_threads
+
+_ROWS, _TILE = 6, 512  # Markers and samples whose values stay in the L1 cache.
+_CELLS = 2**19  # Of a block.
+
+
+@summing_kernel
+def _summarise(codes: Array, missing: float, out: Array) -> None:
+    """Rows of `out`: each marker's missing values, mean, sum of squares about that, and whether it varies."""
+    for marker in range(len(codes)):
+        row, first = codes[marker], 0.0
+        for code in row:
+            first = np.float64(code)
+            if first == first and first != missing:
+                break
+        # About one of its own values, a constant marker sums to exactly 0, and a large mean cancels no digits.
+        known = total = squares = 0.0
+        for sample in range(len(row)):
+            value = np.float64(row[sample])
+            is_known = (value == value) & (value != missing)
+            shifted = value - first if is_known else 0.0
+            known += 1.0 if is_known else 0.0
+            total += shifted
+            squares += shifted * shifted
+        shift = total / max(known, 1.0)
+        out[0, marker], out[1, marker] = len(row) - known, first + shift if known else 0.0
+        out[2, marker], out[3, marker] = squares - total * shift, squares > 0
+
+
+@summing_kernel
+def _multiply(codes: Array, missing: float, unit: float, means: Array, vectors: Array, out: Array, start: int) -> None:
+    """out[v, start + j] = (marker j less its mean, or 0 if missing)ᵀ vectors[v]. `means` are in codes."""
+    tile, sums = np.zeros((_ROWS, _TILE + 8)), np.empty((len(vectors) + 1, _ROWS))
+    for first in range(0, len(codes), _ROWS):
+        rows = min(_ROWS, len(codes) - first)
+        sums[:] = 0.0
+        for low in range(0, codes.shape[1], _TILE):
+            size = min(_TILE, codes.shape[1] - low)
+            for row in range(rows):
+                source, mean = codes[first + row, low:], means[first + row]
+                for sample in range(size):
+                    value = np.float64(source[sample])
+                    tile[row, sample] = value - mean if (value == value) & (value != missing) else 0.0
+            for lane in range(0, len(vectors), 2):
+                one, other = vectors[lane, low:], vectors[min(lane + 1, len(vectors) - 1), low:]
+                a0 = a1 = a2 = a3 = a4 = a5 = b0 = b1 = b2 = b3 = b4 = b5 = 0.0  # Twelve sums fill the registers.
+                for sample in range(size):
+                    u, v = one[sample], other[sample]
+                    a0, b0 = a0 + tile[0, sample] * u, b0 + tile[0, sample] * v
+                    a1, b1 = a1 + tile[1, sample] * u, b1 + tile[1, sample] * v
+                    a2, b2 = a2 + tile[2, sample] * u, b2 + tile[2, sample] * v
+                    a3, b3 = a3 + tile[3, sample] * u, b3 + tile[3, sample] * v
+                    a4, b4 = a4 + tile[4, sample] * u, b4 + tile[4, sample] * v
+                    a5, b5 = a5 + tile[5, sample] * u, b5 + tile[5, sample] * v
+                for row, (a, b) in enumerate(((a0, b0), (a1, b1), (a2, b2), (a3, b3), (a4, b4), (a5, b5))):
+                    sums[lane, row] += a
+                    sums[lane + 1, row] += b
+        for lane in range(len(vectors)):
+            for row in range(rows):
+                out[lane, start + first + row] = sums[lane, row] * unit
+
+
+@dataclass(frozen=True)
+class _Block:
+    shelved: Shelved
+    means: Floats  # In codes.
+    rows: Indices | None = None  # Those that are left, if not all.
+
+    def load(self, positions: Indices | None = None) -> Compact:
+        if positions is None:
+            return self.shelved.load(self.rows)
+        return self.shelved.load(positions if self.rows is None else self.rows[positions])
+
+
+class DenseStore:
+    """Z holds each marker less its mean."""
+
+    largest_product = np.inf
+    cache_break_even = 0  # Zᵀz costs as much as any other product here.
+
+    def __init__(self, blocks: list[_Block], stats: MarkerStats, threads: int) -> None:
+        self.sample_count: int = blocks[0].shelved.shape[1]
+        self.threads = threads
+        self.resident_bytes = sum(block.shelved.held.nbytes for block in blocks if block.shelved.held is not None)
+        self._hold(blocks, stats)
+
+    def _hold(self, blocks: list[_Block], stats: MarkerStats) -> None:
+        self._blocks, self.stats = blocks, stats
+        self._starts = np.cumsum([0, *(len(block.means) for block in blocks)])
+
+    @property
+    def streamed_markers(self) -> int:
+        return sum(len(block.means) for block in self._blocks if block.shelved.held is None)
+
+    def multiply(self, vectors: Floats, out: Floats) -> None:
+        vectors = np.ascontiguousarray(vectors)
+
+        def multiply_block(number: int) -> None:
+            block, start = self._blocks[number], int(self._starts[number])
+            loaded = block.load()
+            _multiply(loaded.codes, float(loaded.missing), 1 / loaded.scale, block.means, vectors, out, start)
+
+        map_threads(self.threads, multiply_block, range(len(self._blocks)))
+
+    def cross(self, columns: Floats, out: Array, rows: Indices) -> None:
+        if np.array_equal(rows, np.arange(len(rows))):
+            self.multiply(columns, out)
+            return
+        products = np.empty((len(columns), len(self.stats.index)))
+        self.multiply(columns, products)
+        out[rows] = products
+
+    def add_up(self, weights: Floats) -> Floats:
+        def add_blocks(numbers: Indices) -> Floats:
+            sums = np.zeros((len(weights), self.sample_count))
+            for number in numbers:
+                block, start = self._blocks[number], self._starts[number]
+                sums += weights[:, start : start + len(block.means)] @ _centred(block.load(), block.means)
+            return sums
+
+        return np.sum(
+            map_threads(self.threads, add_blocks, np.array_split(np.arange(len(self._blocks)), self.threads)), axis=0
+        )
+
+    def _gather(self, positions: Indices) -> Iterator[tuple[Compact, Floats]]:
+        edges = np.searchsorted(positions, self._starts)
+        for number in np.flatnonzero(np.diff(edges)).tolist():
+            block, own = self._blocks[number], positions[edges[number] : edges[number + 1]] - self._starts[number]
+            yield block.load(own), block.means[own]
+
+    def columns(self, positions: Indices) -> Floats:
+        unique, order = np.unique(positions, return_inverse=True)
+        parts = [_centred(*part) for part in self._gather(unique)]
+        return np.vstack([np.empty((0, self.sample_count)), *parts])[order]
+
+    def subset(self, positions: Indices) -> "DenseStore":
+        blocks = []
+        for span in slices(len(positions), max(_CELLS // self.sample_count // _ROWS, 1) * _ROWS):
+            for form, alike in groupby(
+                self._gather(positions[span]), lambda part: (part[0].codes.dtype, part[0].scale)
+            ):
+                parts, means = zip(*alike, strict=True)
+                codes = np.vstack([part.codes for part in parts])
+                blocks.append(_Block(Shelved(codes.shape, *form, codes), np.concatenate(means)))
+        none = np.empty((0, self.sample_count))
+        blocks = blocks or [_Block(Shelved(none.shape, none.dtype, 1, none), np.empty(0))]
+        return DenseStore(blocks, self.stats.take(positions), self.threads)
+
+    def retain(self, keep: Mask) -> None:
+        blocks = []
+        for block, start in zip(self._blocks, self._starts, strict=False):
+            kept = np.flatnonzero(keep[start : start + len(block.means)])
+            blocks.append(
+                replace(block, means=block.means[kept], rows=kept if block.rows is None else block.rows[kept])
+            )
+        self._hold(blocks, self.stats.take(keep))
+
+
+def _centred(block: Compact, means: Floats) -> Floats:
+    centred = (block.codes - means[:, None]) / block.scale
+    centred[(block.codes == block.missing) | np.isnan(centred)] = 0
+    return centred
+
+
+def shelve(
+    source: Dosages | RealValues, rows: Indices, selection: Indices, quality: QualityFilter, allowance: Allowance
+) -> tuple[DenseStore, Counter[str]]:
+    """Read the selected markers once. Blocks beyond the allowance go to a temporary file."""
+    n, shelf = len(rows), Shelf(min(allowance.spare_bytes, (8 * len(rows) + 64) * len(selection)))
+    is_everyone = n == source.sample_count
+
+    def shelve_block(span: slice) -> tuple[_Block, MarkerStats, Counter[str]]:
+        block = compact(source.read(selection[span]))
+        codes = block.codes if is_everyone else block.codes.take(rows, axis=1)
+        summary = np.empty((4, len(codes)))
+        _summarise(codes, float(block.missing), summary)
+        missing, means, squares, varies = summary
+        frequency = source.coding.frequency(means / block.scale) if source.coding else np.full(len(means), 0.5)
+        keep, dropped = quality.passes(missing / n, varies > 0, frequency)
+        scale = block.scale * np.sqrt((n - 1) / squares[keep])
+        stats = MarkerStats(selection[span][keep], np.zeros(len(scale)), scale, means[keep] / block.scale, scale)
+        return (
+            _Block(shelf.put(Compact(codes if keep.all() else codes[keep], block.scale)), means[keep]),
+            stats,
+            dropped,
+        )
+
+    size = max(min(allowance.block_bytes // 8, _CELLS) // source.sample_count // _ROWS, 1) * _ROWS
+    parts = map_threads(allowance.threads, shelve_block, list(slices(len(selection), size)) or [slice(0)])
+    store = DenseStore([part[0] for part in parts], MarkerStats.join([part[1] for part in parts]), allowance.threads)
+    return store, sum((part[2] for part in parts), Counter())
