@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from bits_cli.cohorts.hosts import BlockRequest, Demand, base_memory
+from bits_cli.cohorts.hosts import BlockRequest, Demand, base_memory, extra_marker_bytes
 from bits_cli.errors import InputError, counted, import_extra
 from bits_cli.genotypes.sources import RealValues
 from bits_cli.genotypes.store import Allowance
@@ -39,6 +39,7 @@ class Cluster:
         self._client, self._journal, self._run = client, journal, secrets.token_hex(8)
         self._allowances = {}
         markers = -(-len(inputs.selection) // len(shares))
+        self._block_bytes = worker_memory(inputs, markers, 0) - budget.DASK - budget.PROGRAM + extra
         for address, share in shares.items():
             needed = worker_memory(inputs, markers, share.threads) + extra
             share.require(needed, f"A block of {markers:,} markers on the worker {address}", ", or add workers")
@@ -52,11 +53,11 @@ class Cluster:
         self.clear()
         parts = np.array_split(request.selection, len(self._allowances))
         blocks = [
-            RemoteBlock(replace(request, selection=part), allowance, address)
+            RemoteBlock(replace(request, selection=part), allowance, self._block_bytes, address)
             for part, (address, allowance) in zip(parts, self._allowances.items(), strict=True)
             if len(part)
         ]
-        return ClusterMarkers(Caller(self._client, self._run, self._journal), blocks)
+        return ClusterMarkers(Caller(self._client, self._run, blocks, self._journal))
 
     def clear(self) -> None:
         from bits_cli.cluster.worker import forget
@@ -67,7 +68,12 @@ class Cluster:
 
 
 def worker_memory(inputs: Inputs, markers: int, threads: int) -> int:
-    return budget.DASK + budget.working_memory(len(inputs.genotypes.samples), markers, threads)
+    source = inputs.genotypes.source
+    return (
+        budget.DASK
+        + budget.working_memory(source.sample_count, markers, threads)
+        + markers * extra_marker_bytes(source)
+    )
 
 
 @contextmanager

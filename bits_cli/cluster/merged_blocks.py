@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bits_cli.arrays import Floats, Indices
-from bits_cli.cluster.remote import Caller, RemoteBlock
+from bits_cli.cluster.remote import Caller
 from bits_cli.genotypes.store import MarkerStats
 from bits_cli.model.design import Column
 from bits_cli.model.path.candidates import Move, Offer
@@ -20,9 +20,10 @@ from bits_cli.model.priors import Posterior
 class ClusterMarkers:
     """The blocks are in input order, so joining their answers keeps that order."""
 
-    def __init__(self, caller: Caller, blocks: list[RemoteBlock]) -> None:
-        self._caller, self._blocks = caller, blocks
-        self._first_indices = np.array([block.request.selection[0] for block in blocks])
+    def __init__(self, caller: Caller) -> None:
+        self._caller, self._blocks = caller, caller.blocks
+        self._leaders: list[Leaders] = []
+        self._first_indices = np.array([block.request.selection[0] for block in self._blocks])
 
     def _ask(self, name: str, *arguments: Any, changes: bool = False) -> list[Any]:
         return self._caller.call([(block, (name, arguments)) for block in self._blocks], changes)
@@ -65,24 +66,28 @@ class ClusterMarkers:
         return [columns[position] for position in order]
 
     def begin(self, posterior: Posterior, y: Floats, rss: float, ratio: float) -> Offer:
+        self._leaders = []
         return _joined(Offer, self._ask("begin", posterior, y, rss, ratio, changes=True))
 
     def advance(self, plan: list[Move]) -> tuple[int, Offer]:
         answers = self._ask("advance", plan, changes=True)
-        taken = min(count for count, _ in answers)
-        if any(count != taken for count, _ in answers):
+        taken = min(count for count, *_ in answers)
+        if any(count != taken for count, *_ in answers):
             answers = self._ask("retreat", taken)
         for block in self._blocks:
             block.revise(("advance", (plan[:taken],)))
-        return taken, Offer.join([offer for _, offer in answers])
+        self._leaders = [leaders for *_, leaders in answers]
+        return taken, Offer.join([offer for _, offer, _ in answers])
 
     def leaders(self) -> Leaders:
-        return Leaders([part for leaders in self._ask("leaders", max(len(self._blocks), 2)) for part in leaders.parts])
+        by_block, self._leaders = self._leaders or self._ask("leaders", max(len(self._blocks), 2)), []
+        return Leaders([part for leaders in by_block for part in leaders.parts])
 
     def path_state(self) -> list[Floats]:
         return [np.concatenate(parts, axis=-1) for parts in zip(*self._ask("path_state"), strict=True)]
 
     def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float, ratio: float) -> Offer:
+        self._leaders = []
         edges = np.cumsum([census.count for census in self._ask("census")])[:-1]
         shares = zip(*(np.split(array, edges, axis=-1) for array in state), strict=True)
         calls = [

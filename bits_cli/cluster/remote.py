@@ -4,7 +4,7 @@ import secrets
 import time
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from distributed import Client, KilledWorker, wait
@@ -22,7 +22,8 @@ _POLL = 2
 @dataclass
 class RemoteBlock:
     request: BlockRequest
-    allowance: Allowance
+    allowance: Allowance  # That of its first worker, for one block.
+    working_bytes: int  # What it needs besides.
     worker: str
     name: str = field(default_factory=lambda: secrets.token_hex(8))
     version: int = 0
@@ -42,8 +43,9 @@ class RemoteBlock:
 
 
 class Caller:
-    def __init__(self, client: Client, run: str, journal: Journal) -> None:
-        self._client, self._run, self._journal = client, run, journal
+    def __init__(self, client: Client, run: str, blocks: list[RemoteBlock], journal: Journal) -> None:
+        self._client, self._run, self.blocks, self._journal = client, run, blocks, journal
+        self._allowances = {block.worker: block.allowance for block in blocks}
 
     def call(self, calls: Sequence[tuple[RemoteBlock, Call]], changes_block: bool) -> list[Any]:
         """Make the calls at once. One that lands on a worker without its block is sent again with the recipe."""
@@ -51,23 +53,48 @@ class Caller:
         for _ in range(_ATTEMPTS):
             pending = {at: self._send(*entry, changes_block) for at, entry in enumerate(calls) if at not in values}
             self._wait(list(pending.values()))
+            moved = []
             for at, reply in zip(pending, self._replies(list(pending.values())), strict=True):
                 block, call = calls[at]
                 block.is_built = reply is not None and reply.has_block
                 if not block.is_built:
                     self._journal.alert("Warning", f"The block on the worker {block.worker} was lost, and is rebuilt.")
-                block.worker = reply.worker if reply else block.worker
-                if block.is_built:
+                    moved.append((block, reply.worker if reply else block.worker))
+                else:
                     values[at] = reply.value
                     if changes_block:
                         block.remember(call)
+            for block, worker in moved:
+                self._move(block, worker)
             if len(values) == len(calls):
                 return [values[at] for at in range(len(calls))]
         raise ConnectionError("Dask workers keep dying. See their logs; they may need more memory.")
 
+    def _move(self, block: RemoteBlock, worker: str) -> None:
+        """Blocks that come to share a worker are all rebuilt, each in a share of its memory."""
+        if worker != block.worker:
+            block.worker = worker
+            self._allowances.setdefault(worker, block.allowance)
+            for other in self._sharers(block):
+                other.is_built = False
+
+    def _sharers(self, block: RemoteBlock) -> list[RemoteBlock]:
+        return [other for other in self.blocks if other.worker == block.worker]
+
+    def _recipe(self, block: RemoteBlock) -> Recipe:
+        sharers, whole = self._sharers(block), self._allowances[block.worker]
+        spare = whole.spare_bytes - (len(sharers) - 1) * block.working_bytes
+        if spare < 0:
+            raise ConnectionError(
+                f"The worker {block.worker} lacks the memory for a lost worker's markers. "
+                "Start another, and go on with --resume."
+            )
+        allowance = replace(whole, spare_bytes=spare // len(sharers))
+        return Recipe(block.request, allowance, block.setup + block.path, block.worker)
+
     def _send(self, block: RemoteBlock, call: Call, changes_block: bool) -> Any:
-        recipe = None if block.is_built else Recipe(block.request, block.allowance, block.setup + block.path)
-        message = Message(self._run, block.name, block.version, call, changes_block, recipe)
+        recipe = None if block.is_built else self._recipe(block)
+        message = Message(self._run, block.name, block.version, call, changes_block, len(self.blocks), recipe)
         return self._client.submit(answer, message, workers=[block.worker], allow_other_workers=True, pure=False)
 
     def _replies(self, futures: list[Any]) -> list[Any]:

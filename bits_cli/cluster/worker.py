@@ -18,6 +18,7 @@ class Recipe:
     request: BlockRequest
     allowance: Allowance
     history: list[Call]
+    worker: str  # The allowance holds for this one only.
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Message:
     version: int  # How many calls have changed the block so far.
     call: Call
     changes_block: bool
+    blocks: int
     recipe: Recipe | None = None
 
 
@@ -47,15 +49,20 @@ def answer(message: Message) -> Reply:
     address, blocks = get_worker().address, _blocks.setdefault(message.run, {})
     block, version = blocks.pop(message.block, (None, -1))
     with blas_threads(1):
-        if message.recipe:
+        if message.recipe and message.recipe.worker == address:
             block = None  # Frees an outdated copy first.
+            room = message.recipe.allowance.spare_bytes
+            for name in [name for name, (other, _) in blocks.items() if other.spare_bytes > room]:
+                del blocks[name]  # It was built to have the worker to itself, and its own recipe is on the way.
             block = message.recipe.request.build(message.recipe.allowance)
             for name, arguments in message.recipe.history:
                 getattr(block, name)(*arguments)
-        elif block is None or version != message.version:
+        elif message.recipe or block is None or version != message.version:
             return Reply(address, has_block=False)
         name, arguments = message.call
         value = getattr(block, name)(*arguments)
+        if name in ("advance", "retreat"):  # Asking for them would take another round trip.
+            value = *value, block.leaders(max(message.blocks, 2))
     blocks[message.block] = block, message.version + message.changes_block
     return Reply(address, True, value)
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from bits_cli.arrays import Indices
 from bits_cli.errors import counted
-from bits_cli.genotypes.dense import shelve
+from bits_cli.genotypes.dense import DenseStore, shelve
 from bits_cli.genotypes.packed import pack
+from bits_cli.genotypes.products import LANES
 from bits_cli.genotypes.sources import Calls, Dosages, RealValues, Source
 from bits_cli.genotypes.sparse import hold
 from bits_cli.genotypes.store import Allowance, QualityFilter, Store
@@ -86,8 +87,14 @@ def base_memory(inputs: Inputs, markers_here: int, largest_n: int) -> int:
     )
     if isinstance(source, RealValues) and source.is_sparse:  # The analysed samples' copy, which cannot be streamed.
         size += 12 * source.matrix.size
+    size += markers_here * extra_marker_bytes(source)
     leaders = Lookahead().count(markers_here, source.sample_count)
     return size + int(leaders * largest_n * value_bytes(source))
+
+
+def extra_marker_bytes(source: Source) -> int:
+    """For the η of a wider pass than hard calls need."""
+    return 0 if isinstance(source, Calls) else 8 * (DenseStore.lanes - LANES)
 
 
 def value_bytes(source: Source) -> float:

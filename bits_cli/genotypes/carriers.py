@@ -17,7 +17,7 @@ from bits_cli.arrays import Array
 from bits_cli.runtime.jit import inlined, kernel
 from bits_cli.runtime.simd import INDEX, data_of, prefetch, vector_at
 
-LEAST_PLANES = 5  # Of the other markers together. Fewer are faster by popcount.
+LEAST_PLANES = 4  # Of the other markers together. Fewer are faster by popcount.
 
 _TILE = 256  # Planes.
 _CHUNK_WORDS = 12  # A chunk's vectors stay in the L1 cache while every list is added.
@@ -148,7 +148,7 @@ def _add_groups(
 @intrinsic
 def _prefetch(typing: Any, planes: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        prefetch(builder, data_of(context, builder, signature, arguments, 0), arguments[1])
+        prefetch(builder, data_of(context, builder, signature, arguments, 0), arguments[1], nearness=2)
         return context.get_dummy_value()
 
     return types.void(planes, types.int64), generate
@@ -162,14 +162,19 @@ def _aligned_zeros(vectors: int) -> Array:
 
 
 @inlined
-def _transpose(planes: Array, starts: Array, first_word: int, words: int, vectors: Array) -> None:
+def _transpose(planes: Array, starts: Array, first_word: int, words: int, vectors: Array, coming: int) -> None:
+    """Meanwhile as many words of the next tile are fetched, from `coming` on, since memory would else lie idle."""
     for row in range(64):
         for word in range(0, words, 4):
             _interleave(planes, starts, 4 * row, first_word + word, vectors, 64 * word + row)
     for word in range(words):
         for row in range(8):
+            _prefetch(planes, coming + _TILE * word + 16 * row)
+            _prefetch(planes, coming + _TILE * word + 16 * row + 8)
             _swap_bytes(vectors, 64 * word + row)
         for row in range(8):
+            _prefetch(planes, coming + _TILE * word + 16 * row + 128)
+            _prefetch(planes, coming + _TILE * word + 16 * row + 136)
             _swap_bits(vectors, 64 * word + 8 * row)
 
 
@@ -225,12 +230,11 @@ def cross_carriers(
             starts[4 * (bit & 63) + (bit >> 6)] = (low + min(16 * (bit & 15) + (bit >> 4), rows - 1)) * words
         are_plain = rows == last - first and chunks <= _CHUNKS_PER_SUM
         for chunk in range(chunks):
-            _transpose(planes, starts, chunk * _CHUNK_WORDS, min(_CHUNK_WORDS, words - chunk * _CHUNK_WORDS), vectors)
-            coming = low * words + (chunk + 1) * _CHUNK_WORDS if chunk + 1 < chunks else (low + rows) * words
+            word = chunk * _CHUNK_WORDS
+            _transpose(
+                planes, starts, word, min(_CHUNK_WORDS, words - word), vectors, (low + rows) * words + _TILE * word
+            )
             for other in range(lists):
-                for row in range(other * _TILE // lists, (other + 1) * _TILE // lists):
-                    _prefetch(planes, coming + row * words + 3)
-                    _prefetch(planes, coming + row * words + _CHUNK_WORDS - 1)
                 start, stop = ends[chunk * lists + other], ends[chunk * lists + other + 1]
                 _add_groups(
                     vectors, 0, offsets, start, stop, counters, 16 * other, carries, room * other + carried[other]

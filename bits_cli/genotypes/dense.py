@@ -91,6 +91,7 @@ class DenseStore:
 
     largest_product = np.inf
     cache_break_even = 0  # Zᵀz costs as much as any other product here.
+    lanes = 32  # Reading and converting the values costs as much as eight products.
 
     def __init__(self, blocks: list[_Block], stats: MarkerStats, threads: int) -> None:
         self.sample_count: int = blocks[0].shelved.shape[1]

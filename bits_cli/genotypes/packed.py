@@ -46,6 +46,8 @@ class _Block:
 
 
 class PackedStore:
+    lanes = products.LANES
+
     def __init__(
         self, calls: Calls, layout: SampleLayout, blocks: list[_Block], stats: MarkerStats, threads: int
     ) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bits_cli.arrays import Array, Floats, Indices, Mask, slices
+from bits_cli.genotypes.products import LANES
 from bits_cli.genotypes.sources import RealValues, matrix_bytes
 from bits_cli.genotypes.store import Allowance, MarkerStats, QualityFilter
 from bits_cli.runtime.threads import map_threads
@@ -17,6 +18,7 @@ class SparseStore:
     largest_product = np.inf
     cache_break_even = 0  # Zᵀz costs as much as any other product here.
     streamed_markers = 0
+    lanes = LANES
 
     def __init__(self, blocks: list[Any], stats: MarkerStats, threads: int) -> None:
         self._blocks = blocks

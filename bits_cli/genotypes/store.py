@@ -82,6 +82,7 @@ class Store(Protocol):
     stats: MarkerStats
     sample_count: int
     threads: int
+    lanes: int  # How many vectors `multiply` should be given at once.
 
     @property
     def resident_bytes(self) -> int: ...

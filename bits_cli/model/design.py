@@ -71,13 +71,21 @@ class Design:
         """Which markers lie outside the span of the covariates."""
         return self.norms > self.collinear_norm
 
-    def subset(self, positions: Indices) -> "Design":
-        """A few of the markers, without a cache."""
-        small = copy(self)
+    def subset(self, positions: Indices, members: list[int] | None = None) -> "Design":
+        """A few of the markers. If the members' products are cached, so are theirs, with room for a pass more."""
+        small, cache = copy(self), self.cache
         small.store = self.store.subset(positions)
         small.norms = self.norms[positions]
-        small.cache = _Cache(0, len(positions), self.cache.table.dtype, len(self.basis))
-        small.break_even, small._with_basis = 0, np.empty((0, len(positions)))
+        rows = 0
+        if members is not None and cache.affordable and len(members) < self.break_even:
+            rows = (len(members) + WIDEST_PASS) * (cache.slot_of.keys() >= set(members))
+        small.cache = _Cache(rows, len(positions), cache.table.dtype, len(self.basis))
+        small.cache.grow(rows)
+        small._with_basis = self._with_basis[: len(self.basis) * bool(rows)].take(positions, axis=1)
+        for index in members if members and rows else ():
+            source, target = cache.slot_of[index], small.cache.claim(index)
+            cache.table[source].take(positions, out=small.cache.table[target], mode="clip")
+            small.cache.scales[target], small.cache.in_basis[target] = cache.scales[source], cache.in_basis[source]
         return small
 
     def multiply(self, vectors: Floats, out: Floats) -> None:

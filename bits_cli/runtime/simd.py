@@ -22,10 +22,10 @@ def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def prefetch(builder: Any, data: Any, offset: Any) -> None:
-    """Only a hint, so the address may lie beyond the array."""
+def prefetch(builder: Any, data: Any, offset: Any, nearness: int = 3) -> None:
+    """Only a hint, so the address may lie beyond the array. A nearness of 3 is the L1 cache, and 2 the L2."""
     address = builder.bitcast(builder.gep(data, [offset]), _BYTES)
-    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(3), _INT(1))
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(nearness), _INT(1))
 
 
 def broadcast(builder: Any, value: Any, count: int) -> Any:

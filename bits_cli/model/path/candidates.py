@@ -12,7 +12,6 @@ import numpy as np
 
 from bits_cli.arrays import Floats, Indices, locate, slices
 from bits_cli.genotypes.combining import TILE, share_tiles
-from bits_cli.genotypes.products import LANES
 from bits_cli.model.design import Column, Design
 from bits_cli.model.path import gains
 from bits_cli.model.path.fit import Direction
@@ -152,10 +151,10 @@ class Candidates:
         # After a doubt that came to nothing, the last product still has the η of the moves that follow.
         first = next((at for at, move in enumerate(self._multiplied) if move is plan[0]), None)
         if first is None:
-            first, self._multiplied = 0, plan[: LANES // terms]
+            first, self._multiplied = 0, plan[: design.store.lanes // terms]
             vectors = np.array([direction.vector for move in self._multiplied for direction in move.directions])
             if len(self._etas) < len(vectors):
-                self._etas = np.empty((LANES if len(vectors) > terms else terms, len(self._offset)))
+                self._etas = np.empty((design.store.lanes if len(vectors) > terms else terms, len(self._offset)))
             self._multiply(vectors, self._etas[: len(vectors)])
         return self._multiplied[first:], partial(gains.sweep_products, self._etas[first * terms :])
 
@@ -218,4 +217,4 @@ class Candidates:
         return self._among(positions, state, self._members + taken)
 
     def _among(self, positions: Indices, state: list[Floats], members: list[int]) -> "Candidates":
-        return Candidates(self.design.subset(positions), self.posterior, state, members)
+        return Candidates(self.design.subset(positions, members), self.posterior, state, members)

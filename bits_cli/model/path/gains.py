@@ -15,6 +15,8 @@ POWER, HALF_DF, LOWEST, BARRED = range(4)  # What is known of each term of the p
 BOUND_ERROR = 1e-4  # Of the single-precision bounds, absolute and relative.
 GROUP_LANES = 6  # With this many sums in registers, combining is bound by arithmetic and not by loads.
 
+_PROBE_EVERY = 16  # Tiles. Rivals lie in runs, so a few tiles find most doubts before the rest are swept in vain.
+_BITS_ERROR = 0.06
 _LOG_2 = np.float32(np.log(2))
 _BITS_OF_ROOT_HALF = int(np.float32(np.sqrt(0.5)).view(np.int32))
 
@@ -59,6 +61,28 @@ def bound_gains(sums: Array, fixed: Fixed, terms: Array, rss: float, out: Array,
 
 
 @inlined
+def _step_and_watch(
+    eta: Array, a: Array, left: Array, offset: Array, norms: Array, term: Array, loading: float, rss: float, bar: float
+) -> bool:
+    """`apply_step` for a posterior of one term. False proves, without a logarithm or a division, that no gain is `bar`.
+
+    A float's bits, read as a whole number, rise with its logarithm and lie below it by at most _BITS_ERROR.
+    """
+    single, power, lowest = np.float32, term[POWER], term[LOWEST]
+    height = single(bar - 10 * BOUND_ERROR * (1 + abs(bar)) + power * 127 * _LOG_2 - max(power, 0) * _BITS_ERROR)
+    slope, half_df, scaled_rss = single(power * _LOG_2 / 2**23), single(term[HALF_DF]), single(rss * (1 - BOUND_ERROR))
+    near = np.int32(0)
+    for marker in range(len(eta)):
+        new_a, new_left = a[marker] - loading * eta[marker], left[marker] - eta[marker] * eta[marker]
+        a[marker], left[marker] = new_a, new_left
+        d = single(max(norms[marker] + new_left, lowest))
+        room = min(height - single(offset[marker]) - slope * single(single(d).view(np.int32)), single(1e20))
+        square = single(new_a) * single(new_a) + single(1e-30)
+        near = np.int32(near + np.int32(square * (half_df + room) >= room * d * scaled_rss))
+    return bool(near > 0)
+
+
+@inlined
 def _is_beaten(sums: Array, fixed: Fixed, terms: Array, steps: Steps, step: int, bounds: Array, start: int) -> bool:
     """Whether, after this step, a marker of the tile might win in place of the one that was guessed."""
     rss, to_beat, chosen = steps[1][step], steps[2][step + 1], steps[3]
@@ -99,14 +123,38 @@ def _take_steps(
 ) -> int:
     """The steps first:last on one tile. Gives the limit, which falls to the first step whose sequel is in doubt."""
     stop = min(start + TILE, len(bounds))
+    own, a, left = slice(eta_start, eta_start + stop - start), after[0, start:stop], after[1, start:stop]
+    offset, norms = fixed[0][start:stop], fixed[1][start:stop]
     for step in range(first, min(last, limit)):
-        for term in range(len(terms)):
-            eta = etas[(step - first) * len(terms) + term, eta_start : eta_start + stop - start]
-            apply_step(eta, 0.0 if term else steps[0][step], -np.inf, after[0, start:stop], after[1 + term, start:stop])
-        bound_gains(after, fixed, terms, steps[1][step], bounds, start, stop)
+        loading, rss, lane = steps[0][step], steps[1][step], (step - first) * len(terms)
+        if len(terms) == 1 and step + 1 < limit:
+            if not _step_and_watch(etas[lane, own], a, left, offset, norms, terms[0], loading, rss, steps[2][step + 1]):
+                continue
+        else:
+            for term in range(len(terms)):
+                apply_step(etas[lane + term, own], 0.0 if term else loading, -np.inf, a, after[1 + term, start:stop])
+        bound_gains(after, fixed, terms, rss, bounds, start, stop)
         if step + 1 < limit and _is_beaten(after, fixed, terms, steps, step, bounds, start):
             return step + 1
     return limit
+
+
+@inlined
+def _tile_order(first: int, last: int) -> Array:
+    probes = -((first - last) // _PROBE_EVERY)
+    order = np.empty(probes + last - first, np.int64)
+    for at in range(len(order)):
+        order[at] = first + (at * _PROBE_EVERY if at < probes else at - probes)
+    return order
+
+
+@inlined
+def _least(limits: Array) -> int:
+    """Loading a kernel that calls NumPy's own would import SciPy."""
+    least: int = limits[0]
+    for limit in limits:
+        least = min(least, limit)
+    return least
 
 
 @inlined
@@ -124,8 +172,8 @@ def sweep_products(
     """Take the steps on these tiles, for as long as each is sure to be the winner. `etas` has their η."""
     sums, after, bounds, limits, done = state
     zero = 0 * first  # A literal would have the kernel compiled once more, for that value.
-    for tile in range(first, last):
-        limit = limits.min()
+    for tile in _tile_order(first, last):
+        limit = _least(limits)
         if done[tile] != limit:
             start = tile * TILE
             _copy_tile(sums, after, start)
@@ -150,8 +198,8 @@ def sweep_cached(
     """The same, with η combined from cached products. The summands have a row for each group of GROUP_LANES."""
     sums, after, bounds, limits, done = state
     etas, per_group = tile_buffer(), GROUP_LANES // len(terms)
-    for tile in range(first, last):
-        limit = limits.min()
+    for tile in _tile_order(first, last):
+        limit = _least(limits)
         if done[tile] != limit:
             start, group = tile * TILE, 0
             _copy_tile(sums, after, start)

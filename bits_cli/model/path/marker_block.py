@@ -67,7 +67,7 @@ class MarkerBlock:
     ) -> None:
         self.store = store
         self._dropped = dropped
-        self._spare_bytes = spare_bytes
+        self.spare_bytes = spare_bytes
         self._lookahead = lookahead or Lookahead()
         self._last_product: tuple[Floats, Floats] | None = None
 
@@ -90,12 +90,12 @@ class MarkerBlock:
         self.store.retain(keep)
 
     def adjust_for(self, basis: Floats, largest_product: float) -> None:
-        self.design = Design(self.store, basis, self._spare_bytes - self.store.resident_bytes, largest_product)
+        self.design = Design(self.store, basis, self.spare_bytes - self.store.resident_bytes, largest_product)
         self._last_product = None
 
     def relate(self, spectrum: Spectrum) -> None:
         """Allow a polygenic term. Products with P cannot come from the cache, so its room goes to the norms."""
-        room = max(self._spare_bytes - self.store.resident_bytes, 0) // 2
+        room = max(self.spare_bytes - self.store.resident_bytes, 0) // 2
         self.design.cache.shrink(room // max(len(self.design.norms), 1))
         self.spectra = MarkerSpectra(self.design, spectrum, room)
 
