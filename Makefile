@@ -31,7 +31,7 @@ lint: $(VENV)/.has-lint
 fuzz: $(VENV)/.has-$(subst $(comma),+,$(EXTRAS))
 	$(BIN)/python -m tests.fuzz $(or $(FUZZ_SECONDS),600) $(FUZZ_SEED)
 
-bench: $(VENV)/.has-cluster
+bench: $(VENV)/.has-cluster+pgen+bgen
 	$(BIN)/python -m benchmarks $(SUITES)
 
 $(VENV)/.has-bits: pyproject.toml

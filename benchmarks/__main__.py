@@ -1,25 +1,16 @@
 import sys
 
-from benchmarks import calibration, scale, speed
+from benchmarks import calibration, formats, scale, speed
 from benchmarks.measuring import FOLDER
 
 USUAL = [
-    speed.screen,
-    speed.startup,
-    speed.traits,
-    speed.methods,
-    speed.refinement,
-    speed.loci,
-    speed.long_path,
-    scale.memory,
+    *(speed.screen, speed.startup, speed.traits, formats.dosages, formats.hard_calls, scale.cluster),
+    *(speed.refinement, speed.loci, scale.memory),
 ]
 ON_REQUEST = [
-    calibration.calls,
-    calibration.prediction,
-    scale.cluster,
-    scale.large,
-    scale.growth,
-]  # The last two write 11 GB of panels.
+    *(speed.methods, speed.long_path, calibration.calls, calibration.prediction),
+    *(scale.cohort, scale.large, scale.growth),  # These write 14 GB of panels.
+]
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -11,7 +12,10 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
 import pyarrow.parquet as pq
+
+from bits_cli.runtime.resources import parse_size
 
 FOLDER = Path(os.environ.get("BITS_BENCH_FOLDER", "build/bench")).absolute()
 BITS = [sys.executable, "-m", "bits_cli"]
@@ -68,3 +72,33 @@ def steps_kept(prefix: str = "bits") -> int:
 
 def report(job: str, cost: object, comparison: str = "", target: str = "", is_met: bool = True) -> None:
     print(f"| {job} | {cost} | {comparison} | {target}{'' if is_met else ': MISSED'} |", flush=True)
+
+
+def against(job: str, cost: Cost, other: str, seconds: float, most: float) -> None:
+    ratio = cost.seconds / seconds
+    report(job, cost, f"{ratio:.2f}× the time of {other} ({seconds:.2f} s)", f"at most {most:g}×", ratio <= most)
+
+
+def warm_screen(*flags: object) -> Cost:
+    bits("screen", *flags)
+    return bits("screen", *flags, repeats=3)
+
+
+def plink2(*flags: object, repeats: int = 1) -> Cost:
+    if not shutil.which("plink2"):
+        sys.exit("The benchmarks compare with plink2. Install it (Debian package plink2).")
+    return measure("plink2", *flags, "--threads", os.cpu_count(), repeats=repeats)
+
+
+def is_same_path(prefix: str) -> bool:
+    ours, other = trace_of(prefix), trace_of()
+    return ours["snp"] == other["snp"] and np.allclose(ours["log_posterior"], other["log_posterior"], 0, 1e-6)
+
+
+def bounded(job: str, flags: list[object], memory: str) -> None:
+    free = bits("screen", *flags)
+    cost = bits("screen", *flags, "--memory", memory, "--out", "bounded")
+    is_same = is_same_path("bounded")
+    comparison = f"{'the same' if is_same else 'another'} path as without a limit ({free})"
+    is_met = is_same and cost.peak_bytes <= parse_size(memory)
+    report(f"{job}, `--memory {memory}`", cost, comparison, f"within {memory}", is_met)

@@ -1,14 +1,13 @@
 """The panels, and what `bits` is compared with on them."""
 
 import gzip
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
-from benchmarks.measuring import FOLDER, Cost, bits, measure, seconds_of
+from benchmarks.measuring import FOLDER, Cost, bits, plink2, report, seconds_of, steps_kept
 from bits_cli.arrays import Floats, Indices
 from bits_cli.genotypes.sources import BED_HEADER, CallFile, Calls
 
@@ -55,10 +54,22 @@ class Panel:
 
         return seconds_of(read, 3)
 
-    def glm(self) -> Cost | str:
-        if not shutil.which("plink2"):
-            return "plink2 is not installed"
-        return measure("plink2", *self.flags(), "--glm", "allow-no-covars", "--out", "glm", repeats=3)
+    def write(self, name: str, columns: Floats) -> str:
+        """A table with a column for each row of `columns`."""
+        lines = ["\t".join(["IID", *(f"{name}{number}" for number in range(len(columns)))])]
+        lines += ["\t".join([f"s{row}", *map(str, values)]) for row, values in enumerate(columns.T)]
+        (FOLDER / f"{name}.tsv").write_text("\n".join(lines))
+        return f"{name}.tsv"
+
+    def glm(self) -> Cost:
+        return plink2(*self.flags(), "--glm", "allow-no-covars", "--out", "glm", repeats=3)
+
+
+def against_baseline(job: str, panel: Panel, cost: Cost, least: int) -> None:
+    steps, product = steps_kept(), panel.baseline()
+    ratio = steps * product / cost.seconds
+    comparison = f"{ratio:.1f}× the speed of {steps:,} products of {1000 * product:.0f} ms"
+    report(job, cost, comparison, f"{least}×", ratio >= least)
 
 
 NAM = Panel("nam", 3951, 546_034)
@@ -71,5 +82,5 @@ def mouse() -> str:
         for extension in ("bed", "bim", "fam"):
             packed = Path(f"/usr/share/doc/gemma/example/mouse_hs1940.{extension}.gz").read_bytes()
             (FOLDER / f"mouse-all.{extension}").write_bytes(gzip.decompress(packed))
-        measure("plink2", "--bfile", "mouse-all", "--maf", 0.02, "--nonfounders", "--make-bed", "--out", "mouse")
+        plink2("--bfile", "mouse-all", "--maf", 0.02, "--nonfounders", "--make-bed", "--out", "mouse")
     return "mouse"

@@ -4,33 +4,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.measuring import bits, report, trace_of
+from benchmarks.measuring import against, bits, bounded, is_same_path, plink2, report, steps_kept, warm_screen
 from benchmarks.panels import NAM, Panel
-from bits_cli.runtime.resources import parse_size
-
-
-def _is_same_path(prefix: str) -> bool:
-    ours, other = trace_of(prefix), trace_of()
-    return ours["snp"] == other["snp"] and np.allclose(ours["log_posterior"], other["log_posterior"], 0, 1e-6)
-
-
-def _bounded(job: str, panel: Panel, memory: str) -> None:
-    free = bits("screen", *panel.flags())
-    cost = bits("screen", *panel.flags(), "--memory", memory, "--out", "bounded")
-    is_same = _is_same_path("bounded")
-    comparison = f"{'the same' if is_same else 'another'} path as without a limit ({free})"
-    is_met = is_same and cost.peak_bytes <= parse_size(memory)
-    report(f"{job}, `--memory {memory}`", cost, comparison, f"within {memory}", is_met)
 
 
 def memory() -> None:
-    _bounded("`nam`", NAM, "500M")
+    bounded("`nam`", NAM.flags(), "500M")
 
 
 def large() -> None:
+    cohort()
     panel = replace(NAM, p=10 * NAM.p)
-    _bounded("`nam` with ten times the markers (5.4 GB)", panel, "2G")
+    bounded("`nam` with ten times the markers (5.4 GB)", panel.flags(), "2G")
     report("Reading it once", f"{panel.read_once():.2f} s")
+
+
+def cohort() -> None:
+    """Two sizes, to show what grows faster than the data."""
+    for n in (25_000, 100_000):
+        panel = Panel("outbred", n, 100_000)
+        flags = *panel.flags(), "--covar", panel.write("covariate", np.random.default_rng(1).normal(size=(10, n)))
+        glm = plink2(*flags, "--glm", "hide-covar", "--out", "glm")
+        screen = bits("screen", *flags)
+        jobs = {
+            f"`screen`, ten covariates ({steps_kept()} steps)": screen,
+            "`loci --kinship none --pcs 10`": bits("loci", *panel.flags(), "--kinship", "none", "--pcs", 10),
+        }
+        for job, cost in jobs.items():
+            report(
+                f"{n:,} × 100,000, {job}", cost, f"{cost.seconds / glm.seconds:.2f}× the time of `plink2 --glm` ({glm})"
+            )
 
 
 def _per_step(panel: Panel, steps: int, *flags: object) -> tuple[float, int]:
@@ -53,13 +56,7 @@ def growth() -> None:
 
 
 def cluster() -> None:
-    """With few markers, a step on Dask is nearly all overhead."""
-    for panel in (Panel("nam", NAM.n, 2000), Panel("nam", 500_000, 2000)):
-        alone, shared = (_per_step(panel, 200, *flags)[0] for flags in ([], ["--workers", 2]))
-        comparison = f"{1000 * (shared - alone):.1f} ms more than in one process"
-        report(f"{panel.n:,} × {panel.p:,}, `--workers 2`", f"{1000 * shared:.1f} ms a step", comparison)
-    bits("screen", *NAM.flags())
-    cost = bits("screen", *NAM.flags(), "--workers", 2, "--out", "shared")
-    is_same = _is_same_path("shared")
-    comparison = f"{'the same' if is_same else 'another'} path as in one process"
-    report("`nam`, default screen, `--workers 2`", f"{cost.seconds:.2f} s", comparison, "the same path", is_same)
+    alone = warm_screen(*NAM.flags())
+    cost = bits("screen", *NAM.flags(), "--workers", 2, "--out", "shared", repeats=3)
+    assert is_same_path("shared")
+    against("`nam`, default screen, `--workers 2`", cost, "threads", alone.seconds, 2)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import BITS, FOLDER, Cost, bits, measure, report, seconds_of, steps_kept, trace_of
-from benchmarks.panels import NAM, OUTBRED, Panel, mouse
+from benchmarks.measuring import BITS, against, bits, measure, report, seconds_of, steps_kept, trace_of, warm_screen
+from benchmarks.panels import NAM, OUTBRED, against_baseline, mouse
 from bits_cli.arrays import slices
 from bits_cli.genotypes.sample_products import GRAM_BLOCK
 
@@ -15,32 +15,15 @@ _EXAMPLES = Path(__file__).absolute().parent.parent / "examples"
 _SHORT = "--stop", "size", "--max-size", 200
 
 
-def _against_baseline(job: str, panel: Panel, cost: Cost, least: int) -> None:
-    steps, product = steps_kept(), panel.baseline()
-    ratio = steps * product / cost.seconds
-    comparison = f"{ratio:.1f}× the speed of {steps:,} products of {1000 * product:.0f} ms"
-    report(job, cost, comparison, f"{least}×", ratio >= least)
-
-
-def _against(job: str, cost: Cost, other: str, seconds: float, most: float) -> None:
-    ratio = cost.seconds / seconds
-    report(job, cost, f"{ratio:.2f}× the time of {other} ({seconds:.2f} s)", f"at most {most:g}×", ratio <= most)
-
-
-def _warm_screen(*flags: object) -> Cost:
-    bits("screen", *flags)
-    return bits("screen", *flags, repeats=5)
-
-
 def screen() -> None:
-    cost = _warm_screen(*NAM.flags())
-    _against_baseline("`nam`, default screen", NAM, cost, 30)
-    report("Its peak memory", f"{cost.peak_bytes / 1e9:.2f} GB", "", "under 1.0 GB", cost.peak_bytes < 1e9)
+    cost = warm_screen(*NAM.flags())
+    against_baseline("`nam`, default screen", NAM, cost, 50)
+    report("Its peak memory", f"{cost.peak_bytes / 1e9:.2f} GB", "", "under 0.9 GB", cost.peak_bytes < 9e8)
     with tempfile.TemporaryDirectory() as empty:
         report("The same, first run (compiles)", bits("screen", *NAM.flags(), NUMBA_CACHE_DIR=empty))
     bits("screen", *OUTBRED.flags(), "--stop", "size", "--max-size", 3)
     cost = bits("screen", *OUTBRED.flags(), *_SHORT, repeats=3)
-    _against_baseline("`outbred`, three λ, 200 steps each", OUTBRED, cost, 15)
+    against_baseline("`outbred`, three λ, 200 steps each", OUTBRED, cost, 120)
     for panel in (NAM, OUTBRED):
         report(f"`{panel.design}`, reading the `.bed` once", f"{panel.read_once():.2f} s")
         report(f"`{panel.design}`, `plink2 --glm`", panel.glm())
@@ -48,7 +31,7 @@ def screen() -> None:
 
 def long_path() -> None:
     cost = bits("screen", *NAM.flags(), "--lambda", "p/n", "--stop", "size")
-    _against_baseline("`nam`, λ = p/n, 3,951 steps", NAM, cost, 3)
+    against_baseline("`nam`, λ = p/n, 3,951 steps", NAM, cost, 3)
     trace = trace_of()
     x, y, penalty = NAM.calls(np.array(trace["marker_index"][1:])), NAM.trait(), trace["lambda"][0]
     x, y = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, ddof=1, keepdims=True), y - y.mean()
@@ -60,49 +43,42 @@ def long_path() -> None:
 
 
 def startup() -> None:
-    cost = _warm_screen("--bed", _EXAMPLES / "geno.bed", "--pheno", _EXAMPLES / "starch.tsv", "--lambda", "p/n")
+    cost = warm_screen("--bed", _EXAMPLES / "geno.bed", "--pheno", _EXAMPLES / "starch.tsv", "--lambda", "p/n")
     imports = "import numba, numpy, pyarrow.compute, pyarrow.csv, pyarrow.parquet, threadpoolctl, typer"
     seconds = measure(sys.executable, "-c", imports, repeats=5).seconds
-    _against("The README's example", cost, "importing the libraries that it uses", seconds, 2)
+    against("The README's example", cost, "importing the libraries that it uses", seconds, 2)
     report("`bits --version`", measure(*BITS, "--version", repeats=5))
 
 
 def traits() -> None:
-    plain, rng = _warm_screen(*NAM.flags()), np.random.default_rng(1)
-
-    def write(name: str, columns: np.ndarray) -> str:
-        lines = ["\t".join(["IID", *(f"{name}{number}" for number in range(len(columns)))])]
-        lines += ["\t".join([f"s{row}", *map(str, values)]) for row, values in enumerate(columns.T)]
-        (FOLDER / f"{name}.tsv").write_text("\n".join(lines))
-        return f"{name}.tsv"
-
-    cost = bits("screen", *NAM.flags(), "--covar", write("covariate", rng.normal(size=(10, NAM.n))), repeats=5)
-    _against(f"`nam`, ten covariates ({steps_kept()} steps)", cost, "none", plain.seconds, 1.5)
-    genetic = np.array([rng.normal(size=40) @ NAM.calls(rng.choice(NAM.p, 40)) for _ in range(10)])
+    plain, rng = warm_screen(*NAM.flags()), np.random.default_rng(1)
+    covariates = NAM.write("covariate", rng.normal(size=(10, NAM.n)))
+    cost = bits("screen", *NAM.flags(), "--covar", covariates, repeats=3)
+    against(f"`nam`, ten covariates ({steps_kept()} steps)", cost, "none", plain.seconds, 1.5)
+    genetic = np.array([rng.normal(size=40) @ NAM.calls(rng.choice(NAM.p, 40)) for _ in range(20)])
     noise = rng.normal(size=genetic.shape) * genetic.std(axis=1, keepdims=True) * (1 / 0.6 - 1) ** 0.5
-    flags = "screen", "--bfile", NAM.name, "--pheno", write("trait", genetic + noise)
-    separate = sum(bits(*flags, "--pheno-name", f"trait{number}").seconds for number in range(10))
-    _against("`nam`, ten unrelated traits", bits(*flags), "ten runs", separate, 1)
+    cost = bits("screen", "--bfile", NAM.name, "--pheno", NAM.write("trait", genetic + noise))
+    against_baseline("`nam`, 20 traits with 40 causal markers each", NAM, cost, 100)
 
 
 def methods() -> None:
-    own = _warm_screen(*NAM.flags(), *_SHORT, "--lambda", "p/n")
+    own = warm_screen(*NAM.flags(), *_SHORT, "--lambda", "p/n")
     for method in ("sis", "fr"):
-        cost = _warm_screen(*NAM.flags(), *_SHORT, "--method", method)
-        _against(f"`nam`, {method.upper()}, 200 markers", cost, "BITS with λ = p/n", own.seconds, 1)
+        cost = warm_screen(*NAM.flags(), *_SHORT, "--method", method)
+        against(f"`nam`, {method.upper()}, 200 markers", cost, "BITS with λ = p/n", own.seconds, 1)
     block, product = np.random.default_rng(1).normal(size=(GRAM_BLOCK, NAM.n)), np.empty((NAM.n, NAM.n))
     bare = seconds_of(lambda: np.matmul(block.T, block, out=product), 15) * len(list(slices(NAM.p, GRAM_BLOCK)))
     cost = bits("screen", *NAM.flags(), "--method", "holp")
-    _against("`nam`, HOLP", cost, "the BLAS products for XXᵀ", bare, 1.5)
+    against("`nam`, HOLP", cost, "the BLAS products for XXᵀ", bare, 1.5)
     report("Its peak memory", f"{cost.peak_bytes / 1e9:.2f} GB", "", "under 2 GB", cost.peak_bytes < 2e9)
 
 
 def refinement() -> None:
-    seconds = _warm_screen(*NAM.flags()).seconds
+    seconds = warm_screen(*NAM.flags()).seconds
     cost = bits("refine", "--from", "bits", *NAM.flags(), repeats=3)
-    _against("`nam`, `refine --from` the default screen", cost, "the screen", seconds, 1)
+    against("`nam`, `refine --from` the default screen", cost, "the screen", seconds, 1)
     cost = bits("cv", *NAM.flags(), "--splits", 1, "--test-size", 751, "--methods", "bits", repeats=3)
-    _against("`nam`, `cv`, one 3,200/751 split, BITS only", cost, "the screen", seconds, 3)
+    against("`nam`, `cv`, one 3,200/751 split, BITS only", cost, "the screen", seconds, 3)
 
 
 def loci() -> None:
@@ -110,8 +86,7 @@ def loci() -> None:
     bits("simulate", *flags[:2], "--traits", 30, "--polygenic", 0.3, "--out", "thirty")
     bits("loci", *flags, "--pheno-name", "t0")
     one = bits("loci", *flags, "--pheno-name", "t0", repeats=3)
-    _against("`loci`, 30 mouse traits", bits("loci", *flags), "one", one.seconds, 6)
+    against("`loci`, 30 mouse traits", bits("loci", *flags), "one", one.seconds, 6)
     cost, glm = bits("loci", *NAM.flags()), NAM.glm()
-    if isinstance(glm, Cost):
-        _against("`loci` on `nam`", cost, "`plink2 --glm`", glm.seconds, 25)
+    against("`loci` on `nam`", cost, "`plink2 --glm`", glm.seconds, 25)
     report("Its peak memory", f"{cost.peak_bytes / 1e9:.2f} GB", "", "under 2 GB", cost.peak_bytes < 2e9)

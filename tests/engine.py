@@ -28,7 +28,7 @@ STORES = ("packed", "streamed", "dense", "streamed dense", "sparse")
 EAGER = Lookahead(leaders=6, smallest_block=1)
 
 
-def store_of(calls, rows, kind="packed", threads=1):
+def store_of(calls, rows, kind="packed", threads=1, block_bytes=None):
     n, p = calls.shape
     if "dense" in kind:
         build, source = shelve, RealValues(calls.T, None)
@@ -39,7 +39,7 @@ def store_of(calls, rows, kind="packed", threads=1):
         file.write(bed_rows(calls).tobytes())
         file.flush()
         build, source = pack, Calls(n, p, [CallFile(file, p)])
-    allowance = Allowance(threads, 0 if "streamed" in kind else 2**30, block_bytes=2 * n)
+    allowance = Allowance(threads, 0 if "streamed" in kind else 2**30, block_bytes or (2 * n if p < 1000 else 2**17))
     return build(source, rows, np.arange(p), QualityFilter(), allowance)
 
 

@@ -135,7 +135,8 @@ def test_the_installed_command_is_this_one():
 
 
 def test_a_processor_without_avx2_gives_the_same_path(bits, tmp_path):
-    Panel.random(n=8100, p=50, missing=0.05).write_bed("geno")
+    Panel.random(n=8100, p=4100, causal=12, missing=0.05).write_bed("geno")
+    # Enough markers to look ahead, so that the kernels of wide passes run too.
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert_same_paths(run_process("screen", "--bfile", "geno", env=environment), bits("screen", "--bfile", "geno"))
 

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bits_cli.genotypes.store import Allowance
+from bits_cli.journal import Journal
 from tests.data import Panel
 from tests.running import ROOT, Run, assert_same_paths, need, run_process, start_process, wait_until
 
@@ -123,7 +125,7 @@ def test_what_a_cluster_cannot_do_is_refused(bits, panel):
     bits("screen", "--bfile", "geno", "--scheduler", "absent.json").refused("absent.json", "scheduler file")
     bits("screen", "--bfile", "geno", "--workers", 2, "--memory", "500M").refused("2 workers", "--memory")
     flags = "--hapmap", panel.write_hapmap("g.hmp"), "--pheno", panel.write_columns("p.tsv", y=panel.y)
-    bits("screen", *flags, "--workers", 2).refused("--make-bed")
+    bits("screen", *flags, "--workers", 2).refused("--make-pgen")
 
 
 def test_the_jobqueue_example_with_a_slurm_that_runs_jobs_here(bits, monkeypatch, tmp_path):
@@ -142,3 +144,29 @@ def test_the_jobqueue_example_with_a_slurm_that_runs_jobs_here(bits, monkeypatch
 def test_kinship_and_components_on_workers(bits):
     flags = "screen", "--bfile", "geno", "--kinship", "markers", "--polygenic", 0.4, "--pcs", 2, "--lambda", 5
     assert_same_paths(run_process(*flags, "--workers", 2), bits(*flags, "--out", "alone"))
+
+
+@pytest.mark.parametrize("flag", ["--pgen", "--bgen"])
+def test_workers_look_ahead_on_other_formats(bits, plink2, extra, flag):
+    extra("pgenlib"), extra("bgen")
+    panel = Panel.related(n=120, p=4500, causal=10)
+    panel.write_bed("wide")
+    plink2("--bfile", "wide", "--make-pgen", "--export", "bgen-1.2", "ref-first", "--out", "x")
+    flags = "screen", "--pheno", panel.write_columns("p.tsv", y=panel.y), "--stop", "size", "--max-size", 40
+    run = run_process(*flags, flag, f"x.{flag[2:]}", "--workers", 2)
+    assert_same_paths(run, bits(*flags, "--bfile", "wide", "--out", "alone"))
+
+
+def test_a_worker_that_takes_over_a_block_shares_its_memory():
+    from bits_cli.cluster.remote import Caller, RemoteBlock
+
+    def recipes_after_a_loss(spare):
+        blocks = [RemoteBlock(None, Allowance(1, spare), 100, worker, is_built=True) for worker in "abc"]
+        caller = Caller(None, "run", blocks, Journal())
+        blocks[0].is_built = False
+        caller._move(blocks[0], "b")
+        return [None if block.is_built else caller._recipe(block).allowance.spare_bytes for block in blocks]
+
+    assert recipes_after_a_loss(1100) == [500, 500, None]
+    with pytest.raises(ConnectionError, match="lacks the memory"):
+        recipes_after_a_loss(99)

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bits_cli.genotypes.compact import compact
 from tests import reference
 from tests.data import random_calls, sample_counts, seeds
 from tests.engine import STORES, store_of
@@ -68,3 +69,31 @@ def test_counts_do_not_overflow_their_bytes(n):
     calls[: n // 2 - 1, 0], calls[n // 2 + 1 :, 1], calls[1:, 2] = 2, 2, np.nan
     calls[1, 2] = 1
     check_store(calls, np.arange(n), "packed", 1, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(("n", "p", "inbred"), [(769, 600, True), (1600, 300, False), (70_000, 9, False)])
+def test_carriers_add_up_across_tiles_chunks_and_sixteen_bits(n, p, inbred):
+    rng = np.random.default_rng(n)
+    calls = random_calls(rng, n, p, 0 if inbred else 0.02, inbred)
+    calls[:, 0] = np.r_[0, 2, np.ones(n - 2) * (2 if inbred else 1)]
+    store, _ = store_of(calls, np.arange(n), block_bytes=2**22)
+    stored, products = store.columns(np.arange(p)), np.empty((9, p))
+    store.cross(stored[:9], products, np.arange(9))
+    assert products == pytest.approx(stored[:9] @ stored.T, abs=1e-7)
+
+
+@pytest.mark.parametrize(("scale", "size"), [(1, 1), (2**14, 2), (1000, 2), (255, 2)])
+@given(seeds, st.sampled_from([np.float32, np.float64]))
+def test_dosages_on_a_grid_take_one_or_two_bytes_and_keep_their_values(scale, size, seed, dtype):
+    values = np.random.default_rng(seed).integers(0, 2 * scale + 1, (5, 80)) / scale
+    values[2, 3] = np.nan
+    held = compact(values.astype(dtype))
+    assert held.codes.itemsize == size
+    assert np.array_equal(held.values(), values, equal_nan=True)
+
+
+@pytest.mark.parametrize("odd", [0.123456789, -0.5, 70_000.0, 255.0, 1e-9, 1e300])
+def test_a_value_off_the_grids_is_not_rounded(odd):
+    values = np.ones((2, 400))
+    values[1, 399] = odd
+    assert np.array_equal(compact(values).values(), values)

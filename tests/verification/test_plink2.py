@@ -12,8 +12,8 @@ from tests.running import assert_same_paths
 EXPORTS = {
     "pgen": (["--make-pgen"], ["--pgen", "x.pgen"], "pgenlib"),
     "pgen with zstd": (["--make-pgen", "vzs"], ["--pgen", "x.pgen"], "pgenlib"),
-    "vcf": (["--export", "vcf"], ["--vcf", "x.vcf"], "cyvcf2"),
-    "bgzipped vcf": (["--export", "vcf", "bgz"], ["--vcf", "x.vcf.gz"], "cyvcf2"),
+    "vcf": (["--export", "vcf"], ["--vcf", "x.vcf"], "numpy"),
+    "bgzipped vcf": (["--export", "vcf", "bgz"], ["--vcf", "x.vcf.gz"], "numpy"),
     "bcf": (["--export", "bcf"], ["--vcf", "x.bcf"], "cyvcf2"),
     "raw": (["--export", "A", "include-alt"], ["--matrix", "x.raw"], "numpy"),
     "traw": (["--export", "Av"], ["--matrix", "x.traw"], "numpy"),
@@ -43,7 +43,7 @@ def test_pgen_dosages_and_its_own_trait(bits, panel, clean, plink2, extra):
 
 
 def test_files_that_were_cut_short(bits, panel, plink2, extra):
-    extra("pgenlib"), extra("cyvcf2")
+    extra("pgenlib")
     plink2("--bfile", "geno", "--make-pgen", "--export", "vcf", "bgz", "--out", "x")
     for flag, name in (("--pgen", "x.pgen"), ("--vcf", "x.vcf.gz")):
         Path(name).write_bytes(Path(name).read_bytes()[:-28])

@@ -80,10 +80,8 @@ def test_each_of_many_traits_gives_what_a_run_of_its_own_gives(screen, panel, mo
     traits = {"a": panel.y, "b": gapped, "c": panel.y + np.nan_to_num(panel.calls[:, 7]), "d": gapped[::-1]}
     panel.write_columns("p.tsv", **traits)
     alone = [screen("--pheno", "p.tsv", "--pheno-name", name) for name in traits]
-    sizes, read_runs = [], CallFile.read_runs
-    monkeypatch.setattr(
-        CallFile, "read_runs", lambda file, runs: (sizes.extend(len(run[1]) for run in runs), read_runs(file, runs))
-    )
+    sizes, read = [], CallFile.read_rows
+    monkeypatch.setattr(CallFile, "read_rows", lambda file, rows, out: (sizes.append(out.size), read(file, rows, out)))
     together = screen("--pheno", "p.tsv")
     for name in ("screened", "trace"):
         assert together.rows(name) == [row for run in alone for row in run.rows(name)]

@@ -7,11 +7,12 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from bits_cli.model.path.leaders import Lookahead
 from bits_cli.model.path.walk import Walk
 from bits_cli.model.priors import Bernoulli, BetaBinomial, Determinantal, Posterior, Ridge, Zellner
 from bits_cli.runtime import threads as thread_settings
 from tests import reference
-from tests.data import random_calls, random_trait, sample_counts, seeds
+from tests.data import random_calls, random_trait, related_calls, sample_counts, seeds
 from tests.engine import EAGER, STORES, problem_of
 
 penalties = st.sampled_from([1e-6, 1e-4, 1e-2, 1.0, 100.0, 1e4])
@@ -50,7 +51,13 @@ def assert_each_step_is_best(dense, path, score, tolerance):
         assert options[chosen] >= max(options.values()) - tolerance
         assert path.log_posteriors[step + 1] == pytest.approx(options[chosen], abs=tolerance)
         twins = [j for j in options if min(np.ptp(dense.x[:, j] + s * dense.x[:, chosen]) for s in (1, -1)) < 1e-12]
-        assert chosen == twins[0] or len(dense.y) < 10
+        # A marker that the model already spans has d near λ, where rounding can part mirrored real values.
+        is_spanned = (
+            np.linalg.matrix_rank(dense.x[:, model[: step + 1]]) == np.linalg.matrix_rank(dense.x[:, model[:step]])
+            if step
+            else False
+        )
+        assert chosen == twins[0] or is_spanned or len(dense.y) < 10
 
 
 @given(data_sets(), penalties, engines)
@@ -182,3 +189,16 @@ def test_a_marker_in_the_span_of_the_covariates_counts_and_is_never_selected():
     problem = problem_of(calls, random_trait(rng, calls), calls[:, [2]] * 3 - 1)
     path = Walk(problem, Posterior(Ridge(1.0), Bernoulli(0.5), problem.df), "size", 6).run()
     assert (problem.p, sorted(path.indices)) == (6, [0, 1, 3, 4, 5])
+
+
+@pytest.mark.parametrize("kind", ["packed", "streamed", "dense"])
+@pytest.mark.parametrize(("effects", "missing"), [(Ridge(30.0), 0), (Ridge(1e-3), 0.05), (Zellner(100), 0)])
+def test_wrong_guesses_in_any_tile_leave_the_path_of_single_steps(kind, effects, missing):
+    rng = np.random.default_rng(4)
+    calls = related_calls(rng, 200, 9000, missing)
+    y = random_trait(rng, calls, 30)
+    few_leaders, none = Lookahead(leaders=40, smallest_block=1), Lookahead(smallest_block=10**9)
+    problems = problem_of(calls, y, None, kind, 2, lookahead=few_leaders), problem_of(calls, y, lookahead=none)
+    wide, single = (Walk(each, Posterior(effects, Bernoulli(0.1), 199), "size", 60).run() for each in problems)
+    assert wide.indices.tolist() == single.indices.tolist()
+    assert wide.log_posteriors == pytest.approx(single.log_posteriors, abs=1e-8)
