@@ -51,6 +51,7 @@ def screen(
     kinship: str | os.PathLike[str] | None = "none",
     polygenic: float | None = None,
     pcs: int = 0,
+    family: str = "gaussian",
     maf: float | None = None,
     geno: float | None = None,
     dedup: bool = False,
@@ -71,13 +72,13 @@ def screen(
     from bits_cli.workflows.screen.method import Method
     from bits_cli.workflows.screen.run import Screen
 
-    prior, model = PriorOptions(_texts(lambdas), _text(w), expected_hits), _model(kinship, polygenic)
+    prior, model = PriorOptions(_texts(lambdas), _text(w), expected_hits), _model(kinship, polygenic, family)
     chosen = Method(
         ScreenOptions(prior, method, stop, max_size, model_prior, _text(g), _path(prior_weights), None, model)
     )
     resources, journal = detect_resources(threads, _text(memory)), _Warnings()
     filters = FilterOptions(maf=maf, geno=geno, dedup=dedup)
-    inputs = inputs_from_python(genotypes, y, covariates, filters, pcs, chosen.model.kinship, resources, journal)
+    inputs = inputs_from_python(genotypes, y, covariates, filters, pcs, chosen.model, resources, journal)
     tables = Screen(inputs, chosen, resources, journal).run("bits_cli.screen").tables
     return ScreenResult(tables["screened"], tables["trace"])
 
@@ -90,6 +91,7 @@ def loci(
     kinship: str | os.PathLike[str] | None = None,
     polygenic: float | None = None,
     pcs: int = 0,
+    family: str = "gaussian",
     coverage: float = 0.95,
     lambdas: str | float | Iterable[str | float] | None = None,
     expected_hits: float | None = None,
@@ -108,19 +110,19 @@ def loci(
     from bits_cli.workflows.loci.method import LociMethod
     from bits_cli.workflows.loci.run import Loci
 
-    model = _model(kinship, polygenic)
+    model = _model(kinship, polygenic, family)
     chosen = LociMethod(LociOptions(_texts(lambdas), expected_hits, _path(prior_weights), coverage, model))
     resources, journal = detect_resources(threads, _text(memory)), _Warnings()
     filters = FilterOptions(maf=maf, geno=geno, dedup=dedup)
-    inputs = inputs_from_python(genotypes, y, covariates, filters, pcs, chosen.model.kinship, resources, journal)
+    inputs = inputs_from_python(genotypes, y, covariates, filters, pcs, chosen.model, resources, journal)
     tables = Loci(inputs, chosen, resources, journal).run("bits_cli.loci").tables
     return LociResult(tables["loci"], tables["credible"])
 
 
-def _model(kinship: object, polygenic: float | None) -> ModelOptions:
+def _model(kinship: object, polygenic: float | None, family: str) -> ModelOptions:
     if not isinstance(kinship, str | os.PathLike | None):
         raise InputError('kinship is "markers", "none" or the path of a file. Save a matrix with its IDs first.')
-    return ModelOptions(_text(kinship), polygenic)
+    return ModelOptions(_text(kinship), polygenic, family)
 
 
 def _text(value: object) -> str | None:

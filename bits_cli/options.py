@@ -7,6 +7,8 @@ from bits_cli.errors import InputError
 
 DEFAULT_LAMBDAS = ("p/n", "n*log(n)/p", "n/p")
 MARKERS, NONE = "markers", "none"  # The values of --kinship that are not files.
+GAUSSIAN, BINOMIAL = "gaussian", "binomial"
+RANK_NORMAL, LOG = "rank-normal", "log"
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,11 @@ class TableOptions:
     adjust_for: tuple[str, ...] = ()
     trait_column: str | None = None
     value_column: str | None = None
+    transform: str | None = None
 
     def __post_init__(self) -> None:
+        if self.transform not in (None, RANK_NORMAL, LOG):
+            raise InputError(f"--transform {self.transform!r} is not known. Choose from {RANK_NORMAL}, {LOG}.")
         if self.adjust_for and not self.average_replicates:
             raise InputError("--adjust-for gives each sample a mean of its rows, so it needs --average-replicates.")
 
@@ -60,6 +65,7 @@ class FilterOptions:
     maf: float | None = None
     geno: float | None = None
     dedup: bool = False
+    mac: int | None = None
 
 
 @dataclass(frozen=True)
@@ -82,6 +88,15 @@ class PriorOptions:
 class ModelOptions:
     kinship: str | None = None  # MARKERS, NONE or a file; None takes the default of the command.
     polygenic: float | None = None
+    family: str = GAUSSIAN
+
+    def __post_init__(self) -> None:
+        if self.family not in (GAUSSIAN, BINOMIAL):
+            raise InputError(f"--family {self.family!r} is not known. Choose from {GAUSSIAN}, {BINOMIAL}.")
+
+    @property
+    def is_binomial(self) -> bool:
+        return self.family == BINOMIAL
 
 
 @dataclass(frozen=True)

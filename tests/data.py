@@ -51,6 +51,14 @@ def random_trait(rng, calls, causal=3, noise=1.0):
     return 50 + np.nan_to_num(calls[:, chosen], nan=1) @ effects + noise * rng.normal(size=len(calls))
 
 
+def cases_of(rng, calls, share, causal=2, effect=1.0, others=0.0):
+    """The top share of a liability with logistic noise."""
+    x = np.nan_to_num(calls - np.nanmean(calls, axis=0))
+    chosen = rng.choice(np.flatnonzero(x.std(axis=0) > 0.3), causal, replace=False)
+    liability = effect * x[:, chosen].sum(axis=1) + others + rng.logistic(size=len(x))
+    return (liability > np.quantile(liability, 1 - share)) * 1.0
+
+
 def bed_rows(calls):
     """One row of bytes for each column of `calls`, which counts A1."""
     codes = np.select([np.isnan(calls), calls == 2, calls == 1], [0b01, 0b00, 0b10], 0b11).T

@@ -16,7 +16,7 @@ from bits_cli.model.adjustment import adjust
 from bits_cli.model.design import project_out
 from bits_cli.model.path.leaders import Lookahead
 from bits_cli.model.path.marker_block import MarkerBlock
-from bits_cli.model.path.walk import Problem
+from bits_cli.model.path.problem import Problem
 from bits_cli.model.polygenic.spectrum import decompose
 from bits_cli.options import GenotypeOptions, TableOptions
 from bits_cli.readers.formats import read_genotypes

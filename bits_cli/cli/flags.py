@@ -114,6 +114,7 @@ def table_flags(
     adjust_for: Annotated[Texts, flag("--adjust-for", "A,B", "With it: factors such as site and block.")] = None,
     trait_column: Annotated[str | None, flag("--trait-column", "NAME", "A long table's column of trait names.")] = None,
     value_column: Annotated[str | None, flag("--value-column", "NAME", "Its column of values.")] = None,
+    transform: Annotated[str | None, flag("--transform", "NAME", "rank-normal or log, for each trait.")] = None,
 ) -> options.TableOptions:
     return options.TableOptions(
         pheno=pheno,
@@ -132,6 +133,7 @@ def table_flags(
         loose_ids=loose_ids,
         average_replicates=average_replicates,
         pcs=pcs,
+        transform=transform,
     )
 
 
@@ -146,10 +148,11 @@ def filter_flags(
     exclude: Annotated[Path | None, flag("--exclude", "FILE", "Leave out these markers.")] = None,
     chromosomes: Annotated[Texts, flag("--chr", "LIST", "Use only these chromosomes, as in 1-5,X.")] = None,
     maf: Annotated[float | None, flag("--maf", "FREQ", "Least minor allele frequency.")] = None,
+    mac: Annotated[int | None, flag("--mac", "N", "Least minor allele count.", min=0)] = None,
     geno: Annotated[float | None, flag("--geno", "RATE", "Highest share of missing calls for a marker.")] = None,
     dedup: Annotated[bool, flag("--dedup", None, "Keep the first of identical or mirrored markers.")] = False,
 ) -> options.FilterOptions:
-    return options.FilterOptions(keep, remove, extract, exclude, split_commas(chromosomes), maf, geno, dedup)
+    return options.FilterOptions(keep, remove, extract, exclude, split_commas(chromosomes), maf, geno, dedup, mac)
 
 
 def input_flags(
@@ -179,8 +182,9 @@ def model_flags(kinship_default: str) -> Callable[..., options.ModelOptions]:
     def build(
         kinship: Annotated[str | None, flag("--kinship", "SOURCE", kinship_help)] = None,
         polygenic: Annotated[float | None, flag("--polygenic", "H", "Fix its share. Default: fitted.")] = None,
+        family: Annotated[str, flag("--family", "NAME", "gaussian, or binomial for cases and controls.")] = "gaussian",
     ) -> options.ModelOptions:
-        return options.ModelOptions(kinship, polygenic)
+        return options.ModelOptions(kinship, polygenic, family)
 
     return build
 

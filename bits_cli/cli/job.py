@@ -10,7 +10,7 @@ import typer
 from bits_cli.cli.flags import ResumeOptions, RunOptions
 from bits_cli.cli.interrupts import Interrupted, raise_if_interrupted
 from bits_cli.cli.terminal import ShownJournal, write_output
-from bits_cli.options import InputOptions
+from bits_cli.options import InputOptions, ModelOptions
 from bits_cli.results.outputs import Content, Outputs
 from bits_cli.runtime.resources import detect_resources
 from bits_cli.version import __version__
@@ -46,12 +46,12 @@ class Job:
         if self._has_failures and error_type is None:
             raise typer.Exit(SOME_TRAITS_FAILED)
 
-    def load(self, options: InputOptions, dry_run: bool, kinship: str | None = None) -> "Inputs":
+    def load(self, options: InputOptions, dry_run: bool, model: ModelOptions | None = None) -> "Inputs":
         from bits_cli.cohorts.trait_queue import TraitQueue
         from bits_cli.inputs.loading import load_inputs
         from bits_cli.inputs.preview import first_rows
 
-        inputs = load_inputs(options, self.resources, self.journal, kinship)
+        inputs = load_inputs(options, self.resources, self.journal, model)
         if dry_run:
             queue = TraitQueue(inputs, self.journal)
             queue.report_failures()

@@ -40,7 +40,7 @@ def loci(
         from bits_cli.workflows.loci.stored_model import score_lines
 
         method = LociMethod(options)
-        data = job.load(inputs, dry_run, method.model.kinship)
+        data = job.load(inputs, dry_run, method.model)
         work = Loci(data, method, job.resources, job.journal)
         work.keep_checkpoint(
             job.checkpoint(".loci-checkpoint", resume, work.fingerprints, inputs, options), resume.resume

@@ -55,7 +55,7 @@ def screen(
         from bits_cli.workflows.screen.run import Screen
 
         method = Method(options)
-        data = job.load(inputs, dry_run, method.model.kinship)
+        data = job.load(inputs, dry_run, method.model)
         work = Screen(data, method, job.resources, job.journal)
         work.keep_checkpoint(job.checkpoint(".checkpoint", resume, work.fingerprints, inputs, options), resume.resume)
         outcome = work.run(job.command, cluster)

@@ -12,9 +12,8 @@ from bits_cli.genotypes.store import MarkerStats
 from bits_cli.model.design import Column
 from bits_cli.model.path.candidates import Move, Offer
 from bits_cli.model.path.leaders import Leaders
-from bits_cli.model.path.marker_block import Census, Scores
+from bits_cli.model.path.marker_block import Census, Scores, Setting
 from bits_cli.model.polygenic.spectrum import Spectrum
-from bits_cli.model.priors import Posterior
 
 
 class ClusterMarkers:
@@ -65,9 +64,9 @@ class ClusterMarkers:
         columns = [column for part in parts for column in part]
         return [columns[position] for position in order]
 
-    def begin(self, posterior: Posterior, y: Floats, rss: float, ratio: float) -> Offer:
+    def begin(self, setting: Setting, y: Floats) -> Offer:
         self._leaders = []
-        return _joined(Offer, self._ask("begin", posterior, y, rss, ratio, changes=True))
+        return _joined(Offer, self._ask("begin", setting, y, changes=True))
 
     def advance(self, plan: list[Move]) -> tuple[int, Offer]:
         answers = self._ask("advance", plan, changes=True)
@@ -86,12 +85,12 @@ class ClusterMarkers:
     def path_state(self) -> list[Floats]:
         return [np.concatenate(parts, axis=-1) for parts in zip(*self._ask("path_state"), strict=True)]
 
-    def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float, ratio: float) -> Offer:
+    def take_up(self, setting: Setting, state: list[Floats], members: list[int]) -> Offer:
         self._leaders = []
         edges = np.cumsum([census.count for census in self._ask("census")])[:-1]
         shares = zip(*(np.split(array, edges, axis=-1) for array in state), strict=True)
         calls = [
-            (block, ("take_up", (posterior, list(share), list(members), rss, ratio)))
+            (block, ("take_up", (setting, list(share), list(members))))
             for block, share in zip(self._blocks, shares, strict=True)
         ]
         return _joined(Offer, self._caller.call(calls, True))

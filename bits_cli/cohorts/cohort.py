@@ -7,7 +7,7 @@ import numpy as np
 from bits_cli.arrays import Floats, Indices
 from bits_cli.cohorts import structure
 from bits_cli.cohorts.hosts import BlockRequest, Host
-from bits_cli.errors import TraitError, counted
+from bits_cli.errors import TraitError, counted, some_of
 from bits_cli.inputs.covariates import Covariate, Encoding, encode, require_moderate
 from bits_cli.inputs.loading import Inputs
 from bits_cli.inputs.relatedness import GivenKinship
@@ -15,14 +15,15 @@ from bits_cli.inputs.selection import describe_drops
 from bits_cli.journal import Journal
 from bits_cli.model.adjustment import Adjustment
 from bits_cli.model.design import project_out
+from bits_cli.model.logistic.baseline import fit_baseline
 from bits_cli.model.path.marker_block import Census, MarkerBlock, Markers
-from bits_cli.model.path.walk import Problem
+from bits_cli.model.path.problem import Problem
 from bits_cli.model.polygenic.components import Components
 from bits_cli.model.polygenic.kinship import Kinship
 from bits_cli.model.polygenic.spectrum import Whitening, ratio_of
 from bits_cli.model.polygenic.variances import reml_share
 from bits_cli.model.twins import first_twins
-from bits_cli.options import MARKERS, NONE
+from bits_cli.options import BINOMIAL, MARKERS, NONE
 
 _NOTHING_LEFT = 1e-20  # Of the trait's variance, once the covariates are projected out.
 
@@ -51,6 +52,23 @@ class Cohort:
             raise TraitError("The covariates explain it completely. Check that it is not one of them.")
         deviation = float(np.sqrt(y @ y / (len(y) - len(basis))))
         return Problem(self.markers, basis, y / deviation, self.p), spread * deviation * size
+
+    def binary_problem(self, name: str, trait: Floats, journal: Journal) -> Problem:
+        baseline, direction = fit_baseline(trait[self.rows], self.adjustment.basis)
+        if direction is not None:
+            design = self.encoding.matrix(self.covariates, self.rows)
+            sizes = np.abs(direction @ self.adjustment.transform)[1:] * design.std(axis=1)
+            terms = (term for term, size in zip(self.encoding.terms, sizes, strict=True) if size > sizes.max() / 5)
+            names = some_of(dict.fromkeys(self.covariates[term.covariate].name for term in terms))
+            if (baseline.linear * baseline.signs > 0).all():
+                raise TraitError(
+                    f"The covariate {names} separates all cases from all controls. Check it, or leave it out."
+                )
+            journal.warn(
+                f"Trait {name!r}: the covariate {names} separates some cases from the controls, as a category without "
+                "cases does. A weak prior keeps its effect finite, and those samples say little about the markers."
+            )
+        return replace(self.problem(trait)[0], baseline=baseline)
 
     def with_kinship(self, problem: Problem, share: float | None) -> tuple[Problem, float]:
         """The problem with a polygenic term, and its h. A share of None is found by REML."""
@@ -93,6 +111,18 @@ def open_cohort(
         kinship = structure.find_kinship(given, rows, adjustment.basis, host.allowance.threads, journal)
         markers.relate(kinship.spectrum)
     return Cohort(rows, markers, census.count, covariates, encoding, adjustment, components, kinship)
+
+
+def pose(
+    inputs: Inputs, cohort: Cohort, trait: str, journal: Journal, any_scale: bool = False
+) -> tuple[Problem, float]:
+    """The trait's problem in the run's family and on its scale, and the unit of its effects."""
+    values = inputs.values(trait, cohort.rows)
+    if inputs.family != BINOMIAL:
+        return cohort.problem(values, any_scale)
+    if not np.ptp(values[cohort.rows]):
+        raise TraitError("A training set has only cases or only controls. Use more --folds or a smaller --test-size.")
+    return cohort.binary_problem(trait, values, journal), 1.0
 
 
 def _take_census(inputs: Inputs, markers: Markers, n: int, may_be_empty: bool, journal: Journal) -> Census:

@@ -1,7 +1,7 @@
 """Dosages and other real values, in compact blocks that stay in memory or are read again for each product."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -74,6 +74,22 @@ def _multiply(codes: Array, missing: float, unit: float, means: Array, vectors: 
                 out[lane, start + first + row] = sums[lane, row] * unit
 
 
+@summing_kernel
+def _powers(codes: Array, missing: float, unit: float, means: Array, weights: Array, out: Array, start: int) -> None:
+    """Rows of `out`: each marker's weighted sum of squares about its mean, and its sum of sixteenth powers.
+
+    The second row comes in as the squared scales.
+    """
+    for marker in range(len(codes)):
+        row, mean, scale, squares, high = codes[marker], means[marker], out[1, start + marker], 0.0, 0.0
+        for sample in range(len(row)):
+            value = np.float64(row[sample])
+            square = ((value - mean) * unit) ** 2 if (value == value) & (value != missing) else 0.0
+            squares += weights[sample] * square
+            high += (square * scale) ** 8
+        out[0, start + marker], out[1, start + marker] = squares, high
+
+
 @dataclass(frozen=True)
 class _Block:
     shelved: Shelved
@@ -108,14 +124,32 @@ class DenseStore:
         return sum(len(block.means) for block in self._blocks if block.shelved.held is None)
 
     def multiply(self, vectors: Floats, out: Floats) -> None:
-        vectors = np.ascontiguousarray(vectors)
+        self._run(_multiply, np.ascontiguousarray(vectors), out)
 
-        def multiply_block(number: int) -> None:
+    def _both_powers(self, weights: Floats) -> Floats:
+        out = np.tile(np.square(self.stats.scale), (2, 1))
+        self._run(_powers, np.ascontiguousarray(weights), out)
+        return out
+
+    def rough_product(self, vector: Floats) -> Floats:
+        out = np.empty((1, len(self.stats.index)))
+        self.multiply(vector[None] - vector.mean(), out)
+        return out[0]
+
+    def squares(self, weights: Floats, roughly: bool) -> Floats:
+        return self._both_powers(weights)[0]
+
+    def reach(self) -> Floats:
+        """From above, by a high power: unlike a maximum, its sum runs on several values at once."""
+        return self._both_powers(np.ones(self.sample_count))[1] ** (1 / 16)
+
+    def _run(self, function: Callable[..., None], vectors: Floats, out: Floats) -> None:
+        def on_block(number: int) -> None:
             block, start = self._blocks[number], int(self._starts[number])
             loaded = block.load()
-            _multiply(loaded.codes, float(loaded.missing), 1 / loaded.scale, block.means, vectors, out, start)
+            function(loaded.codes, float(loaded.missing), 1 / loaded.scale, block.means, vectors, out, start)
 
-        map_threads(self.threads, multiply_block, range(len(self._blocks)))
+        map_threads(self.threads, on_block, range(len(self._blocks)))
 
     def cross(self, columns: Floats, out: Array, rows: Indices) -> None:
         if np.array_equal(rows, np.arange(len(rows))):
@@ -191,7 +225,7 @@ def shelve(
         _summarise(codes, float(block.missing), summary)
         missing, means, squares, varies = summary
         frequency = source.coding.frequency(means / block.scale) if source.coding else np.full(len(means), 0.5)
-        keep, dropped = quality.passes(missing / n, varies > 0, frequency)
+        keep, dropped = quality.passes(missing, n, varies > 0, frequency, source.coding)
         scale = block.scale * np.sqrt((n - 1) / squares[keep])
         stats = MarkerStats(selection[span][keep], np.zeros(len(scale)), scale, means[keep] / block.scale, scale)
         return (

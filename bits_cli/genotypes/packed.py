@@ -16,7 +16,7 @@ from bits_cli.arrays import Array, Floats, Indices, Mask, aligned_empty, slices
 from bits_cli.genotypes import carriers, counting, packing, products
 from bits_cli.genotypes.layout import SampleLayout, as_words, lookup_tables
 from bits_cli.genotypes.sources import Calls, bytes_per_marker
-from bits_cli.genotypes.store import Allowance, Coding, MarkerStats, QualityFilter
+from bits_cli.genotypes.store import ROUGH_STEPS, Allowance, Coding, MarkerStats, QualityFilter
 from bits_cli.runtime.threads import map_threads
 
 _MOST_MARKERS_PER_BLOCK = 8192  # Bounds a thread's scratch arrays when samples are few.
@@ -43,6 +43,13 @@ class _Block:
         weights = np.ones(first_row[-1])
         weights[first_row[1:][has_missing] - 1] = centre[has_missing]
         return _Block(kinds, first_row, weights)
+
+
+PlaneWeights = Callable[[_Block, int], Floats]  # From a block and the position of its first marker.
+
+
+def _own_weights(block: _Block, start: int) -> Floats:
+    return block.weights
 
 
 class PackedStore:
@@ -85,14 +92,45 @@ class PackedStore:
         for part in slices(len(vectors), 1 if len(vectors) <= _MOST_TAKEN_SINGLY else products.LANES):
             self._multiply_lanes(vectors[part], out[part])
 
-    def _multiply_lanes(self, vectors: Floats, out: Floats) -> None:
+    def rough_product(self, vector: Floats) -> Floats:
+        product, total = self._by_bits(vector - vector.min(), _own_weights)
+        return product - self.stats.centre * total
+
+    def _by_bits(self, vector: Floats, of_planes: PlaneWeights) -> tuple[Floats, float]:
+        """The product with a vector that is nowhere negative, as that with its eight bits; and the rounded sum."""
+        step = vector.max() / ROUGH_STEPS or 1.0
+        codes = np.minimum(vector / step + np.random.default_rng(0).random(len(vector)), ROUGH_STEPS).astype(np.uint8)
+        out, flags = np.empty((1, len(self.stats.index))), np.unpackbits(codes[None], axis=0, bitorder="little")
+        self._cross(flags, step * 2.0 ** np.arange(8), np.array([0, 8]), out, np.zeros(1, dtype=np.int64), of_planes)
+        return out[0], step * float(codes.sum())
+
+    def squares(self, weights: Floats, roughly: bool) -> Floats:
+        def of_planes(block: _Block, start: int) -> Floats:
+            # A value rises from 0 to 1 with the first plane, from 1 to 2 with the second, and to the mean if missing.
+            centre = np.repeat(self.stats.centre[start : start + len(block.kinds)], np.diff(block.first_row))
+            own = block.weights * (block.weights - 2 * centre)
+            own[block.first_row[:-1][block.kinds & packing.TWO_PLANES > 0] + 1] += 2
+            return own
+
+        if roughly:
+            product, total = self._by_bits(weights, of_planes)
+        else:
+            product, total = np.empty(len(self.stats.index)), weights.sum()
+            self._multiply_lanes(weights[None], product[None], of_planes)
+        return product + np.square(self.stats.centre) * total
+
+    def reach(self) -> Floats:
+        highest = 1 + (self._kinds & packing.TWO_PLANES > 0)
+        return np.maximum(self.stats.centre, highest - self.stats.centre) * self.stats.scale
+
+    def _multiply_lanes(self, vectors: Floats, out: Floats, of_planes: PlaneWeights = _own_weights) -> None:
         lanes = 1 if len(vectors) == 1 else products.LANES
         tables = self._layout.tables(vectors, lanes)
 
         def multiply_block(block: _Block, planes: Array, start: int) -> None:
             sums = aligned_empty((len(planes), lanes), np.float64)
             sums.fill(0)
-            products.multiply_planes(planes, block.weights, block.first_row, tables, sums, out, start)
+            products.multiply_planes(planes, of_planes(block, start), block.first_row, tables, sums, out, start)
 
         self._for_each_block(multiply_block)
 
@@ -123,7 +161,12 @@ class PackedStore:
                     flags.append(plane)
                     weights.append(weight)
             first_row.append(len(flags))
-        by_slot, sums = self._layout.spread(np.array(flags)), (np.array(weights, dtype=np.float64), np.array(first_row))
+        self._cross(np.array(flags), np.array(weights, dtype=np.float64), np.array(first_row), out, rows, _own_weights)
+
+    def _cross(
+        self, flags: Array, weights: Floats, first_row: Indices, out: Array, rows: Indices, of_planes: PlaneWeights
+    ) -> None:
+        by_slot = self._layout.spread(flags)
         cross: Any
         others: tuple[Array, ...]
         if len(flags) >= carriers.LEAST_PLANES:
@@ -132,7 +175,7 @@ class PackedStore:
             cross, others = counting.cross_planes, (counting.with_high_nibbles(as_words(by_slot)),)
 
         def cross_block(block: _Block, planes: Array, start: int) -> None:
-            cross(planes, block.weights, block.first_row, *others, *sums, out, rows, start)
+            cross(planes, of_planes(block, start), block.first_row, *others, weights, first_row, out, rows, start)
 
         self._for_each_block(cross_block)
 
@@ -231,7 +274,7 @@ def _filter(counts: Indices, n: int, quality: QualityFilter) -> tuple[Mask, Coun
     heterozygous, a2, missing, _ = counts
     called = n - missing
     varies = np.maximum(np.maximum(heterozygous, a2), called - heterozygous - a2) < called
-    return quality.passes(missing / n, varies, (heterozygous + 2 * a2) / np.maximum(2 * called, 1))
+    return quality.passes(missing, n, varies, (heterozygous + 2 * a2) / np.maximum(2 * called, 1), None)
 
 
 def _summarise(counts: Indices, n: int, index: Indices, coding: Coding) -> tuple[Array, MarkerStats]:

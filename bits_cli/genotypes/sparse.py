@@ -40,6 +40,20 @@ class SparseStore:
     def multiply(self, vectors: Floats, out: Floats) -> None:
         self.cross(vectors, out, np.arange(len(vectors)))
 
+    def rough_product(self, vector: Floats) -> Floats:
+        out = np.empty((1, len(self.stats.index)))
+        self.multiply(vector[None] - vector.mean(), out)
+        return out[0]
+
+    def squares(self, weights: Floats, roughly: bool) -> Floats:
+        centre, powers = self.stats.centre, [(block @ weights, block.power(2) @ weights) for block in self._blocks]
+        first, second = map(np.concatenate, zip(*powers, strict=True))
+        return second - centre * (2 * first - centre * weights.sum())
+
+    def reach(self) -> Floats:
+        largest = [abs(block).max(axis=1).toarray().ravel() for block in self._blocks if block.shape[0]]
+        return (np.concatenate([np.zeros(0), *largest]) + np.abs(self.stats.centre)) * self.stats.scale
+
     def add_up(self, weights: Floats) -> Floats:
         return sum((weights[:, start:stop] @ block for block, start, stop in self._spans()), np.zeros(1))
 
@@ -80,7 +94,7 @@ def hold(
     def hold_block(span: slice) -> tuple[Any, MarkerStats, Counter[str]]:
         block, missing, varies, mean, squares = _impute(matrix[selection[span]][:, rows])
         frequency = source.coding.frequency(mean) if source.coding else np.full(len(mean), 0.5)
-        keep, dropped = quality.passes(missing / n, varies, frequency)
+        keep, dropped = quality.passes(missing, n, varies, frequency, source.coding)
         scale = np.sqrt((n - 1) / squares[keep])
         stats = MarkerStats(selection[span][keep], mean[keep], scale, mean[keep], scale)
         return block[np.flatnonzero(keep)], stats, dropped

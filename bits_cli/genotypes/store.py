@@ -12,6 +12,8 @@ import numpy as np
 
 from bits_cli.arrays import Array, Floats, Indices, Mask
 
+ROUGH_STEPS = 255
+
 
 @dataclass(frozen=True)
 class MarkerStats:
@@ -52,14 +54,20 @@ class Coding:
 class QualityFilter:
     min_frequency: float = 0.0
     max_missing: float = 1.0
+    min_count: int = 0
 
-    def passes(self, missing_rate: Floats, varies: Mask, frequency: Floats) -> tuple[Mask, Counter[str]]:
+    def passes(
+        self, missing: Array, n: int, varies: Mask, frequency: Floats, coding: Coding | None
+    ) -> tuple[Mask, Counter[str]]:
         slack = 1e-12  # A marker exactly on a threshold stays, as in PLINK.
+        missing_rate, minor = missing / n, np.minimum(frequency, 1 - frequency)
+        ploidy = max(2 * coding.step, 2) if coding else 2
         tests = {
             "all missing": missing_rate == 1,
             "too often missing (--geno)": missing_rate > self.max_missing + slack,
             "constant": ~varies,
-            "too rare (--maf)": np.minimum(frequency, 1 - frequency) < self.min_frequency - slack,
+            "too rare (--maf)": minor < self.min_frequency - slack,
+            "too rare (--mac)": minor * (n - missing) * ploidy < self.min_count - 1e-6,
         }
         keep = np.ones(len(varies), dtype=bool)
         dropped: Counter[str] = Counter()
@@ -101,6 +109,15 @@ class Store(Protocol):
 
     def multiply(self, vectors: Floats, out: Floats) -> None:
         """out[v] = Zᵀ vectors[v]."""
+
+    def rough_product(self, vector: Floats) -> Floats:
+        """(Z − centre)ᵀ vector. If that is faster, the vector is first rounded at random, to ROUGH_STEPS steps."""
+
+    def squares(self, weights: Floats, roughly: bool) -> Floats:
+        """Each marker's Σ weights · (z − centre)²."""
+
+    def reach(self) -> Floats:
+        """Each marker's largest standardised value, in size."""
 
     def add_up(self, weights: Floats) -> Floats:
         """Z weights[v], in row v."""

@@ -13,9 +13,10 @@ from bits_cli.genotypes.store import QualityFilter
 from bits_cli.inputs import selection
 from bits_cli.inputs.covariates import CATEGORICAL, NUMERIC, Covariate, condition_covariates
 from bits_cli.inputs.relatedness import GivenKinship, join_kinship
+from bits_cli.inputs.scales import as_cases, not_binary, transformed
 from bits_cli.inputs.suspicions import warn_of_codes, warn_of_outliers
 from bits_cli.journal import Journal
-from bits_cli.options import MARKERS, NONE, InputOptions, TableOptions
+from bits_cli.options import BINOMIAL, GAUSSIAN, LOG, MARKERS, NONE, InputOptions, ModelOptions, TableOptions
 from bits_cli.readers.dataset import Context, Genotypes
 from bits_cli.readers.formats import read_genotypes
 from bits_cli.runtime.resources import Resources
@@ -40,6 +41,8 @@ class Inputs:
     genome: Indices  # The markers of K and of the PCs.
     pcs: int
     kinship: GivenKinship | str  # MARKERS or NONE, if not a file.
+    transform: str | None
+    family: str | None  # None for a command that has no --family.
 
     @property
     def reads_genome_apart(self) -> bool:
@@ -58,18 +61,50 @@ class Inputs:
         levels = np.unique(values[rows]).tolist()
         if len(levels) == 1:
             raise TraitError(f"It is constant ({levels[0]:g}) among its {len(rows):,} samples. Check the column.")
+        names = [self.genotypes.samples.iids[row] for row in rows.tolist()]
+        if self.family == BINOMIAL:
+            if levels != [0, 1]:
+                raise TraitError(not_binary(levels))
+            cases = int(values[rows].sum())
+            journal.announce(f"Trait {trait!r}: {counted(cases, 'case')} and {counted(len(rows) - cases, 'control')}.")
+        else:
+            self._check_numbers(trait, rows, levels, names, journal)
+        return rows
+
+    def _check_numbers(
+        self, trait: str, rows: Indices, levels: list[float], names: list[str], journal: Journal
+    ) -> None:
+        what, values = f"Trait {trait!r}", self.traits[trait][rows]
         if levels in ([0, 1], [1, 2], [0, 1, 2]):
             journal.announce(
                 f"Note: trait {trait!r} has only the values {', '.join(f'{level:g}' for level in levels)}, and is "
-                "analysed as numbers." + (" If 0 means missing, pass --missing 0." if len(levels) == 3 else "")
+                "analysed as numbers."
+                + " If 0 means missing, pass --missing 0." * (len(levels) == 3)
+                + " For cases and controls, pass --family binomial." * bool(self.family)
             )
-        names = [self.genotypes.samples.iids[row] for row in rows.tolist()]
-        warn_of_outliers(f"Trait {trait!r}", values[rows], names, "Correct it, or --remove the sample.", journal)
-        return rows
+        if self.transform == LOG and levels[0] <= 0:
+            raise TraitError(
+                f"--transform log needs positive values, and {names[int(values.argmin())]!r} has {levels[0]:g}. "
+                "Use --transform rank-normal, or name the value with --missing if it is a code."
+            )
+        if not warn_of_codes(what, values, names, "--missing", journal):
+            scaled = f"{what}, after --transform {self.transform}" if self.transform else what
+            remedy = "Correct it, --remove the sample, or pass --transform rank-normal."
+            warn_of_outliers(scaled, self.values(trait, rows)[rows], names, remedy, journal)
+
+    def values(self, trait: str, rows: Indices) -> Floats:
+        """For each genotyped sample, on the scale of an analysis of these rows."""
+        return transformed(self.traits[trait], rows, self.transform)
+
+    @property
+    def scale(self) -> dict[str, str | None]:
+        """For the provenance."""
+        return {"family": self.family or GAUSSIAN, "transform": self.transform}
 
     def digests(self, trait: str, rows: Indices) -> dict[str, str]:
         """Of the analysed samples and their values, in an order that does not depend on the files."""
-        pairs = sorted((self.genotypes.samples.iids[row], f"{self.traits[trait][row]:.9g}") for row in rows.tolist())
+        values = self.values(trait, rows)
+        pairs = sorted((self.genotypes.samples.iids[row], f"{values[row]:.9g}") for row in rows.tolist())
         texts = ("\n".join(column).encode(errors="replace") for column in zip(*pairs, strict=True))
         return dict(
             zip(("samples_digest", "values_digest"), (sha256(text).hexdigest()[:16] for text in texts), strict=True)
@@ -84,22 +119,31 @@ def table_reader(samples: Samples, options: TableOptions, context: Context) -> T
     return TableReader(samples, options, context.missing, context.resources, context.journal)
 
 
-def load_inputs(options: InputOptions, resources: Resources, journal: Journal, kinship: str | None = None) -> Inputs:
+def load_inputs(
+    options: InputOptions, resources: Resources, journal: Journal, model: ModelOptions | None = None
+) -> Inputs:
     selection.quality_filter(options.filters)  # Refuse a bad flag before a long read.
+    tables = options.tables
+    if model and model.is_binomial and (tables.transform or tables.average_replicates):
+        flag = "--transform" if tables.transform else "--average-replicates"
+        raise InputError(
+            f"{flag} cannot be combined with --family binomial, which needs cases and controls. Leave one out."
+        )
     context = context_for(options.tables, resources, journal)
-    return assemble(read_genotypes(options.genotypes, context), options, context, kinship)
+    return assemble(read_genotypes(options.genotypes, context), options, context, model)
 
 
 def assemble(
     genotypes: Genotypes,
     options: InputOptions,
     context: Context,
-    kinship: str | None,
+    model: ModelOptions | None,
     traits: dict[str, Floats] | None = None,
     covariates: list[Covariate] | None = None,
 ) -> Inputs:
     """`traits` and `covariates` stand in for the tables, when they come as arrays."""
     tables, filters, journal = options.tables, options.filters, context.journal
+    kinship, family = (model.kinship, model.family) if model else (None, None)
     note_genotypes(genotypes, journal)
     reader = table_reader(genotypes.samples, tables, context)
     phenotypes = _phenotype_table(genotypes, tables, reader) if traits is None else None
@@ -112,9 +156,12 @@ def assemble(
             raise InputError(f"The trait in {phenotypes.name} is missing for every sample. Pass --pheno.")
     covariates += condition_covariates(genotypes, tables.condition)
     _check_covariates(covariates, tables, reader.samples, journal)
-    if filters.maf and genotypes.source.coding is None:
+    if family == BINOMIAL:
+        traits = {name: as_cases(name, values, journal) for name, values in (traits or {}).items()}
+    if (filters.maf or filters.mac) and genotypes.source.coding is None:
         raise InputError(
-            "--maf needs allele counts or dosages, and the range of these values is unknown. State it with --coding."
+            f"{'--maf' if filters.maf else '--mac'} needs allele counts or dosages, and the range of these values is "
+            "unknown. State it with --coding."
         )
     chosen, dropped, genome = selection.select_markers(genotypes.markers, filters, reader, journal)
     given = join_kinship(kinship, reader, context) if kinship is not None and kinship not in (MARKERS, NONE) else None
@@ -134,6 +181,8 @@ def assemble(
         genome,
         tables.pcs,
         given or kinship or NONE,
+        tables.transform,
+        family,
     )
 
 

@@ -12,7 +12,7 @@ from bits_cli.errors import InputError
 from bits_cli.inputs.covariates import CATEGORICAL, NUMERIC, Covariate
 from bits_cli.inputs.loading import Inputs, assemble, context_for, table_reader
 from bits_cli.journal import Journal
-from bits_cli.options import FilterOptions, GenotypeOptions, InputOptions, TableOptions
+from bits_cli.options import FilterOptions, GenotypeOptions, InputOptions, ModelOptions, TableOptions
 from bits_cli.readers import formats, matrix
 from bits_cli.readers.dataset import Context, Genotypes
 from bits_cli.readers.marker_table import named_markers
@@ -29,7 +29,7 @@ def inputs_from_python(
     covariates: Any,
     filters: FilterOptions,
     pcs: int,
-    kinship: str | None,
+    model: ModelOptions,
     resources: Resources,
     journal: Journal,
 ) -> Inputs:
@@ -43,7 +43,7 @@ def inputs_from_python(
         traits = {name: _numbers(name, values) for name, values in _columns(y, "PHENO", read.samples, context).items()}
     given = {} if covariates is None or tables.covar else _columns(covariates, "COVAR", read.samples, context)
     options = InputOptions(GenotypeOptions(), tables, filters)
-    return assemble(read, options, context, kinship, traits, [_covariate(*entry) for entry in given.items()])
+    return assemble(read, options, context, model, traits, [_covariate(*entry) for entry in given.items()])
 
 
 def _path(value: Any) -> Path | None:

@@ -19,7 +19,7 @@ def quality_filter(options: FilterOptions) -> QualityFilter:
     for flag, value, highest in (("--maf", options.maf, 0.5), ("--geno", options.geno, 1)):
         if value is not None and not 0 <= value <= highest:
             raise InputError(f"{flag} {value:g} is out of range. Give a proportion from 0 to {highest}.")
-    return QualityFilter(options.maf or 0.0, 1.0 if options.geno is None else options.geno)
+    return QualityFilter(options.maf or 0.0, 1.0 if options.geno is None else options.geno, options.mac or 0)
 
 
 def sample_tests(options: FilterOptions, reader: TableReader) -> dict[str, Mask]:

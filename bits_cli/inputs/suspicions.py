@@ -40,8 +40,6 @@ def warn_of_codes(what: str, values: Floats, names: Sequence[str], flag: str, jo
 
 
 def warn_of_outliers(what: str, values: Floats, names: Sequence[str], remedy: str, journal: Journal) -> None:
-    if warn_of_codes(what, values, names, "--missing", journal):
-        return
     unit = float(np.abs(values).max())
     scaled = values / unit
     low, middle, high = np.quantile(scaled, [0.1, 0.5, 0.9])

@@ -17,3 +17,10 @@ def log_p_of_t(t: Floats, df: float) -> Floats:
         series = -np.log1p(-x * (half + 0.5) / (half + 1))
         log_p[is_tiny] = half * np.log(x) + np.log1p(-x) / 2 - np.log(half) - special.betaln(half, 0.5) + series
     return np.minimum(log_p, 0)
+
+
+def log_p_of_z(z: Floats) -> Floats:
+    """Two-sided."""
+    from scipy import special
+
+    return np.minimum(special.log_ndtr(-np.abs(z)) + np.log(2), 0)

@@ -145,11 +145,13 @@ def cross_validation(figure: Figure, rows: list[Row]) -> None:
     methods, estimators = list(grouped(rows, "method")), grouped(rows, "estimator")
     panels = figure.subplots(1, 2, sharey=True)
     titles = {"correlation": "Test correlation", "mspe": "Mean squared prediction error"}
+    if rows[0]["log_loss"] is not None:
+        titles = {"auc": "AUC", "log_loss": "Log loss"}
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
         for number, (estimator, own) in enumerate(estimators.items()):
             known = [row for row in own if row[column] is not None]
             heights = [methods.index(row["method"]) + 0.22 * (number - 1) for row in known]
-            label = _label(estimator) if column == "mspe" else None
+            label = _label(estimator) if axes is panels[1] else None
             values = [row[column] for row in known]
             axes.plot(values, heights, _MARKS[number], color=_colour(number), markersize=4, alpha=0.7, label=label)
         axes.set_xlabel(f"{title}, in each split")

@@ -13,7 +13,7 @@ from bits_cli.report import figures
 from bits_cli.report.markup import Markup, document, image, table, tag, warning
 from bits_cli.results import schemas
 from bits_cli.results.parquet import Provenance, provenance_of, read_result
-from bits_cli.results.summaries import CV_HEADER, Row, cv_means, grouped
+from bits_cli.results.summaries import Row, cv_means, grouped
 from bits_cli.tables.files import digest_of
 
 if TYPE_CHECKING:
@@ -171,7 +171,7 @@ class Report:
             yield self._figure(
                 "cv", number, "Accuracy in each split", height, lambda figure: figures.cross_validation(figure, rows)
             )
-            yield table(CV_HEADER, cv_means(rows))
+            yield table(*cv_means(rows))
 
     def _sources(self) -> Iterator[Markup]:
         yield tag("h2", "Commands")

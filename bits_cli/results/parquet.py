@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from bits_cli.errors import InputError
 from bits_cli.results.checksum import checksum
-from bits_cli.results.schemas import FORMAT_VERSION
+from bits_cli.results.schemas import FORMAT_VERSION, OPTIONAL
 from bits_cli.tables.files import reading
 from bits_cli.version import __version__
 
@@ -63,6 +63,9 @@ def read_stored(path: Path, made_by: str, schema: pa.Schema | None = None) -> pa
             )
         if ("run" in about or _CHECKSUM in metadata) and metadata.get(_CHECKSUM) != checksum(table, metadata[_KEY]):
             raise InputError(f"{path} is damaged or has been edited: its checksum does not match. {again}")
+        for field in schema or ():
+            if field.name in OPTIONAL and field.name not in table.column_names:
+                table = table.append_column(field, pa.nulls(len(table), field.type))
         return table.select(schema.names).cast(schema).replace_schema_metadata(metadata) if schema else table
     except InputError:
         raise

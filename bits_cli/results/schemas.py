@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 FORMAT_VERSION = 1
+OPTIONAL = ("auc", "log_loss", "scale")  # Files of version 0.1 lack these, which then read as null.
 
 _TEXT, _WHOLE, _REAL, _FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 _MARKER = [("trait", _TEXT), ("snp", _TEXT), ("marker_index", _WHOLE), ("chrom", _TEXT), ("pos", _WHOLE)]
@@ -65,7 +66,15 @@ MODELS = pa.schema(
     ]
 )
 PREDICTIONS = pa.schema(
-    [("trait", _TEXT), ("fid", _TEXT), ("iid", _TEXT), ("prediction", _REAL), ("lower", _REAL), ("upper", _REAL)]
+    [
+        ("trait", _TEXT),
+        ("fid", _TEXT),
+        ("iid", _TEXT),
+        ("prediction", _REAL),
+        ("lower", _REAL),
+        ("upper", _REAL),
+        ("scale", _TEXT),
+    ]
 )
 CV = pa.schema(
     [
@@ -78,6 +87,8 @@ CV = pa.schema(
         ("mspe", _REAL),
         ("n_train", _WHOLE),
         ("n_test", _WHOLE),
+        ("auc", _REAL),
+        ("log_loss", _REAL),
     ]
 )
 STUDY = pa.schema(

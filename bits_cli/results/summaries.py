@@ -7,7 +7,8 @@ from typing import Any
 
 Row = dict[str, Any]
 
-CV_HEADER = ("method", "estimator", "model size", "correlation", "MSPE")
+_LINEAR = {"model_size": "model size", "correlation": "correlation", "mspe": "MSPE"}
+_BINARY = {"model_size": "model size", "auc": "AUC", "log_loss": "log loss"}
 
 
 def grouped(rows: Iterable[Row], *columns: str) -> dict[Any, list[Row]]:
@@ -17,12 +18,14 @@ def grouped(rows: Iterable[Row], *columns: str) -> dict[Any, list[Row]]:
     return dict(groups)
 
 
-def cv_means(rows: Iterable[Row]) -> list[list[object]]:
+def cv_means(rows: list[Row]) -> tuple[list[str], list[list[object]]]:
+    """A header, and a row for each method and estimator."""
+    titles = _LINEAR if rows[0].get("log_loss") is None else _BINARY
+
     def mean(group: list[Row], name: str) -> float | None:
         known = [row[name] for row in group if row[name] is not None]
         return fmean(known) if known else None
 
-    return [
-        [*key, *(mean(group, name) for name in ("model_size", "correlation", "mspe"))]
-        for key, group in grouped(rows, "method", "estimator").items()
+    return ["method", "estimator", *titles.values()], [
+        [*key, *(mean(group, name) for name in titles)] for key, group in grouped(rows, "method", "estimator").items()
     ]

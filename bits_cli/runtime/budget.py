@@ -12,6 +12,8 @@ DASK = 80 * MIB
 MARKER_LABEL = 50
 # A marker's statistics, its a and d before and after a sweep, and the η of eight steps.
 MARKER_STATE = 205
+# What a logistic model adds to that; and the copies of a model's rows that Newton's method holds at once.
+LOGISTIC_MARKER, LOGISTIC_FITS = 150, 7
 # A sample's IDs, and its share of lookup tables and of the columns in flight.
 SAMPLE_STATE = 3500
 # A cell of a phenotype or covariate table, as text and as a number.

@@ -19,7 +19,8 @@ from bits_cli.inputs.loading import context_for, note_genotypes, table_reader
 from bits_cli.inputs.matching import MarkerMatcher, Match
 from bits_cli.inputs.preview import first_rows
 from bits_cli.journal import Journal
-from bits_cli.options import MARKERS, NONE, FilterOptions, InputOptions
+from bits_cli.model.logistic.mode import chance_of
+from bits_cli.options import BINOMIAL, MARKERS, NONE, FilterOptions, InputOptions
 from bits_cli.readers.dataset import Context, Genotypes
 from bits_cli.readers.formats import read_genotypes
 from bits_cli.readers.marker_table import are_numbered
@@ -34,6 +35,7 @@ from bits_cli.workflows.loci.stored_model import StoredWeights, load_weights
 from bits_cli.workflows.refine.stored_model import StoredModel, load_model
 
 _REFINED, _LOCI, _WEIGHTS = ".refined.parquet", ".loci.parquet", ".weights.parquet"
+_ORIGINAL, _PROBABILITY = "original", "probability"
 
 Model = StoredModel | StoredWeights
 Loader = Callable[[pa.Table, dict[str, Any]], Model]
@@ -83,15 +85,22 @@ def predict(
         return Outcome({"preview": first_rows(genotypes, rows, {}, covariates, found[found >= 0])})
     working = max(model.memory(len(rows)) for model in models.values())
     resources.require(budget.PROGRAM + genotypes.source.resident_bytes + stored.nbytes + working, "Predicting")
+    scale = _PROBABILITY if about.get("family") == BINOMIAL else about.get("transform") or _ORIGINAL
+    if scale != _ORIGINAL:
+        journal.announce(f"Note: the predictions are on the {scale} scale.")
     tables = []
     for trait, model in models.items():
         mean, margin = _predict_trait(trait, model, matches[trait], covariates, rows, matcher, journal)
         margin *= NormalDist().inv_cdf((1 + options.level) / 2)
         ids = ([names[row] for row in rows] for names in (reader.samples.fids, reader.samples.iids))
-        values = (nullable(column) for column in (mean, mean - margin, mean + margin))
-        tables.append(pa.table([[trait] * len(rows), *ids, *values], schema=schemas.PREDICTIONS))
+        values = (nullable(_on_scale(column, scale)) for column in (mean, mean - margin, mean + margin))
+        tables.append(pa.table([[trait] * len(rows), *ids, *values, [scale] * len(rows)], schema=schemas.PREDICTIONS))
     details = {"inputs": genotypes.fingerprints + reader.fingerprints, "model": options.model, "level": options.level}
-    return Outcome({"predictions": stack(tables, schemas.PREDICTIONS, provenance(command, **details))})
+    return Outcome({"predictions": stack(tables, schemas.PREDICTIONS, provenance(command, scale=scale, **details))})
+
+
+def _on_scale(values: Floats, scale: str) -> Floats:
+    return chance_of(values) if scale == _PROBABILITY else values
 
 
 def _read_model(name: str, journal: Journal) -> tuple[pa.Table, Loader]:
@@ -138,7 +147,8 @@ def _warn_of_idle_flags(inputs: InputOptions, journal: Journal) -> None:
     tables = inputs.tables
     if replace(inputs.filters, keep=None, remove=None) != FilterOptions():
         journal.warn("The model fixes the markers, so the marker filters are not used.")
-    for name in ("covar_name", "categorical", "condition", "pcs", "adjust_for", "trait_column", "value_column"):
+    of_traits = "adjust_for", "trait_column", "value_column", "transform"
+    for name in ("covar_name", "categorical", "condition", "pcs", *of_traits):
         if getattr(tables, name):
             journal.warn(f"The model fixes the traits and covariates, so --{name.replace('_', '-')} is not used.")
 

@@ -17,8 +17,9 @@ from bits_cli.inputs.expressions import Expression
 from bits_cli.journal import Journal
 from bits_cli.model.design import intercept_basis
 from bits_cli.model.path.marker_block import MarkerBlock
+from bits_cli.model.path.problem import Problem
 from bits_cli.model.path.ranking import holp_memory, rank, ranked_path
-from bits_cli.model.path.walk import Path, Problem, Walk, apply_rule
+from bits_cli.model.path.walk import Path, Walk, apply_rule
 from bits_cli.model.priors import Bernoulli, Posterior, Ridge, Zellner
 from bits_cli.model.search.sven import Schedule, Search
 from bits_cli.options import DEFAULT_LAMBDAS

@@ -170,3 +170,9 @@ def test_a_worker_that_takes_over_a_block_shares_its_memory():
     assert recipes_after_a_loss(1100) == [500, 500, None]
     with pytest.raises(ConnectionError, match="lacks the memory"):
         recipes_after_a_loss(99)
+
+
+def test_cases_and_controls_on_workers(bits, panel):
+    flags = "--pheno", panel.write_columns("p.tsv", y=(panel.y > np.median(panel.y)) * 1), "--family", "binomial"
+    command = "screen", "--bfile", "geno", *flags, "--lambda", 5, "--max-size", 8
+    assert_same_paths(run_process(*command, "--workers", 2), bits(*command, "--out", "alone"))

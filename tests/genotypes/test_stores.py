@@ -33,6 +33,12 @@ def check_store(calls, rows, kind, threads, rng):
     assert products[::-1] == pytest.approx(stored[chosen] @ stored.T, abs=1e-9)
     assert products.max() <= store.largest_product
 
+    weights, centred = rng.random(len(rows)), stored - stats.centre[:, None]
+    assert store.squares(weights, False) == pytest.approx(centred**2 @ weights, abs=1e-9)
+    assert store.squares(weights, True) == pytest.approx(centred**2 @ weights, abs=(centred**2).sum(1).max() / 255)
+    assert store.rough_product(weights) == pytest.approx(centred @ weights, abs=np.abs(centred).sum(1).max() / 255)
+    assert (store.reach() >= np.abs(x).max(axis=1) - 1e-9).all()
+
     keep = rng.random(dense.p) < 0.6
     assert np.array_equal(store.subset(np.flatnonzero(keep)).columns(np.arange(keep.sum())), stored[keep])
     store.retain(keep)

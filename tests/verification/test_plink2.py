@@ -54,6 +54,7 @@ def test_files_that_were_cut_short(bits, panel, plink2, extra):
     "flags",
     [
         ["--maf", "0.2"],
+        ["--mac", "25"],
         ["--geno", "0.1"],
         ["--chr", "2"],
         ["--extract", "markers.txt"],

@@ -11,11 +11,15 @@ from bits_cli.model.design import Design
 class Gains(Protocol):
     """What each marker of a pool would add to one model's log marginal likelihood."""
 
-    values: Floats  # A bound from above, where it is not exact.
-    is_exact: Mask
+    @property
+    def values(self) -> Floats:
+        """A bound from above, where it is not exact."""
+
+    @property
+    def is_exact(self) -> Mask: ...
 
     def settle(self, places: Indices) -> None:
-        """Make these exact. The bounds of the others may change too."""
+        """Make these exact, if need be in two calls. The bounds of the others may change too."""
 
 
 class Scorer(Protocol):

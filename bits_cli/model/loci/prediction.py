@@ -13,7 +13,7 @@ from bits_cli.arrays import Floats, Indices
 from bits_cli.model.design import project_out
 from bits_cli.model.loci.linear import fit_ridge
 from bits_cli.model.path.marker_block import standardised_columns
-from bits_cli.model.path.walk import Problem
+from bits_cli.model.path.problem import Problem
 from bits_cli.model.polygenic.kinship import Kinship
 
 DRAWS = 32

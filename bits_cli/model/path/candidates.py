@@ -26,6 +26,7 @@ class Move:
     directions: list[Direction]  # One for each term of the posterior.
     ranking_rss: float  # After the addition.
     gain: float  # As an `Offer` has it.
+    coefficients: Floats | None = None  # Of a logistic model, after the addition.
 
 
 @dataclass(frozen=True)
@@ -195,9 +196,11 @@ class Candidates:
 
     def _best(self, sums: Floats, rss: float) -> Offer:
         positions = self._contenders(sums, rss)
+        return self._offer_of(positions, self._exact(sums, positions, rss))
+
+    def _offer_of(self, positions: Indices, values: Floats) -> Offer:
         if not len(positions):
-            return Offer(positions, np.zeros(0))
-        values = self._exact(sums, positions, rss)
+            return Offer(positions, values)
         # Other blocks may raise the bar, so the tie goes to some marker that beats all before it.
         beats_earlier = values > np.maximum.accumulate(np.append(-np.inf, values[:-1]))
         could_win = beats_earlier & (values >= values.max() - TIE)

@@ -15,8 +15,10 @@ from bits_cli.genotypes.sample_products import scaled_products
 from bits_cli.genotypes.store import Allowance, MarkerStats, Store
 from bits_cli.model.design import Column, Design, intercept_basis, project_out
 from bits_cli.model.linkage import linked
+from bits_cli.model.logistic.mode import Mode
 from bits_cli.model.path.candidates import Candidates, Move, Offer, log_weights_of
 from bits_cli.model.path.leaders import Leaders, Lookahead
+from bits_cli.model.path.logistic import LogisticCandidates
 from bits_cli.model.path.related import RelatedCandidates
 from bits_cli.model.polygenic.norms import MarkerSpectra, Norms
 from bits_cli.model.polygenic.spectrum import Spectrum, Whitening
@@ -37,6 +39,16 @@ class Scores:
     values: Floats
 
 
+@dataclass(frozen=True)
+class Setting:
+    """What the candidates must know of a path where it begins, or is taken up."""
+
+    posterior: Posterior
+    rss: float
+    ratio: float  # δ
+    mode: Mode | None
+
+
 class Markers(Protocol):
     def census(self) -> Census: ...
     def signatures(self) -> Scores: ...
@@ -45,13 +57,11 @@ class Markers(Protocol):
     def relate(self, spectrum: Spectrum) -> None: ...
     def stats(self, indices: Indices) -> MarkerStats: ...
     def columns(self, indices: Indices) -> list[Column]: ...
-    def begin(self, posterior: Posterior, y: Floats, rss: float, ratio: float) -> Offer: ...
+    def begin(self, setting: Setting, y: Floats) -> Offer: ...
     def advance(self, plan: list[Move]) -> tuple[int, Offer]: ...
     def leaders(self) -> Leaders: ...
     def path_state(self) -> list[Floats]: ...
-    def take_up(
-        self, posterior: Posterior, state: list[Floats], members: list[int], rss: float, ratio: float
-    ) -> Offer: ...
+    def take_up(self, setting: Setting, state: list[Floats], members: list[int]) -> Offer: ...
     def strongest(self, vector: Floats, count: int) -> Scores: ...
     def sample_gram(self) -> Floats: ...
     def correlated(self, columns: list[Column], min_r2: float) -> list[Scores]: ...
@@ -127,12 +137,13 @@ class MarkerBlock:
         """Free the last path's arrays before anything of their size is made."""
         self.__dict__.pop("_candidates", None)
 
-    def begin(self, posterior: Posterior, y: Floats, rss: float, ratio: float) -> Offer:
-        """`y` is Py, and `ratio` is δ."""
+    def begin(self, setting: Setting, y: Floats) -> Offer:
+        """`y` is Py."""
+        posterior = setting.posterior
         self.end_path()
         sums = np.empty((1 + len(posterior.terms), len(self.design.norms)))
         sums[0], sums[1:] = self.product(y), [[term.penalty] for term in posterior.terms]
-        return self.take_up(posterior, [log_weights_of(self.design, posterior.log_weights), sums], [], rss, ratio)
+        return self.take_up(setting, [log_weights_of(self.design, posterior.log_weights), sums], [])
 
     def advance(self, plan: list[Move]) -> tuple[int, Offer]:
         return self._candidates.advance(plan)
@@ -145,22 +156,25 @@ class MarkerBlock:
         count = self._lookahead.count(share * len(self.design.norms), self.store.sample_count) // share
         # Leaders under a kinship need its n × n eigenvectors, which must not travel.
         is_bound_here = share > 1 and isinstance(self._candidates, RelatedCandidates)
-        return Leaders(
-            [self._candidates.leaders(count)] if count and len(self.design.norms) and not is_bound_here else []
-        )
+        if is_bound_here or isinstance(self._candidates, LogisticCandidates) or not count * len(self.design.norms):
+            return Leaders([])
+        return Leaders([self._candidates.leaders(count)])
 
     def path_state(self) -> list[Floats]:
         return self._candidates.state
 
-    def take_up(self, posterior: Posterior, state: list[Floats], members: list[int], rss: float, ratio: float) -> Offer:
+    def take_up(self, setting: Setting, state: list[Floats], members: list[int]) -> Offer:
+        posterior, ratio = setting.posterior, setting.ratio
         # Arrays that came over the network may be read-only.
         parts = self.design, posterior, [np.require(part, requirements=["W", "C"]) for part in state], list(members)
         if ratio:
             whitening = Whitening(self.spectra.spectrum, ratio)
             self._candidates = RelatedCandidates(*parts, whitening, Norms(self.spectra, ratio))
+        elif setting.mode:
+            self._candidates = LogisticCandidates(*parts, setting.mode)
         else:
             self._candidates = Candidates(*parts)
-        return self._candidates.offer(rss)
+        return self._candidates.offer(setting.rss)
 
     def strongest(self, vector: Floats, count: int) -> Scores:
         """At least the `count` markers with the largest |xᵀ vector|, and any that nearly tie with them."""

@@ -6,8 +6,9 @@ from bits_cli.arrays import Floats, Indices, row_blocks
 from bits_cli.genotypes.sample_products import GRAM_BLOCK
 from bits_cli.model.design import project_both_sides, project_out
 from bits_cli.model.path.marker_block import Scores
+from bits_cli.model.path.problem import Problem
 from bits_cli.model.path.stopping import RULES
-from bits_cli.model.path.walk import NO_MARKERS_LEFT, SIZE_CAP, Path, Problem, apply_rule, stop_reason
+from bits_cli.model.path.walk import NO_MARKERS_LEFT, SIZE_CAP, Path, apply_rule, stop_reason
 from bits_cli.model.priors import TIE
 
 # Eigenvalues of XXᵀ below this share of its mean diagonal entry count as zero.

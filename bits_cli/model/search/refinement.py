@@ -8,7 +8,8 @@ import numpy as np
 from bits_cli.arrays import Indices, locate
 from bits_cli.model.path.fit import GrowingFit
 from bits_cli.model.path.marker_block import MarkerBlock, standardised_columns
-from bits_cli.model.path.walk import Problem, Walk
+from bits_cli.model.path.problem import Problem
+from bits_cli.model.path.walk import Walk
 from bits_cli.model.priors import Posterior
 from bits_cli.model.search.sven import Models, Schedule, Search
 

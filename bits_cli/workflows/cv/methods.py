@@ -11,8 +11,9 @@ from bits_cli.errors import InputError
 from bits_cli.inputs.loading import Inputs
 from bits_cli.inputs.relatedness import with_default_kinship
 from bits_cli.journal import Journal
+from bits_cli.model.path.problem import Problem
 from bits_cli.model.path.ranking import holp_memory, rank, ranked_path
-from bits_cli.model.path.walk import SIZE_CAP, Path, Problem, Walk
+from bits_cli.model.path.walk import SIZE_CAP, Path, Walk
 from bits_cli.options import MARKERS, NONE, LociOptions, ModelOptions, ScreenOptions
 from bits_cli.runtime import budget
 from bits_cli.runtime.threads import blas_threads
@@ -38,6 +39,12 @@ class Methods:
     def __init__(self, options: ScreenOptions, names: tuple[str, ...]) -> None:
         self._relates_screens = options.model.kinship not in (None, NONE)
         self.names = names or tuple(name for name in SCREENS if name != "holp" or not self._relates_screens)
+        if options.model.is_binomial:
+            self.names = names or ("bits",)
+            if linear := [name for name in self.names if name in ("holp", "fr", "gblup")]:
+                raise InputError(
+                    f"--methods {linear[0]} has no logistic form. With --family binomial, use bits or loci."
+                )
         for name in self.names:
             if name not in SCREENS + MIXED:
                 raise InputError(f"--methods: {name!r} is not known. Choose from {', '.join(SCREENS + MIXED)}.")
@@ -46,7 +53,7 @@ class Methods:
             raise InputError("--methods gblup is a kinship term alone, so it cannot be combined with --kinship none.")
         if "holp" in self.names and self._relates_screens:
             raise InputError("--kinship cannot be combined with holp, which has no model of the errors. Leave one out.")
-        self._bits = Method(replace(options, model=ModelOptions()))
+        self._bits = Method(replace(options, model=ModelOptions(family=options.model.family)))
         self._forward = Method(ScreenOptions(method="fr", stop="ebic", max_size=options.max_size))
         self._loci = LociMethod(LociOptions(model=self.model))
 
@@ -59,6 +66,7 @@ class Methods:
         p = len(inputs.selection)
         largest = min(len(self._bits.lambdas) * self._bits.cap(n, p), p)
         size = max(2 * budget.fit_memory(n, largest), holp_memory(n) if "holp" in self.names else 0) + SEARCH_MEMORY
+        size += self._bits.demand(n, p).size * self.model.is_binomial
         size = max(size, self._loci.demand(inputs, n).size if "loci" in self.names else 0)
         advice = ", or leave holp out of --methods" if "holp" in self.names else ", or lower --max-size"
         return Demand(size, f"Cross-validation on {n:,} samples and {p:,} markers", advice)

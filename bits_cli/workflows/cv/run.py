@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from bits_cli.arrays import Floats, Indices, row_blocks
-from bits_cli.cohorts.cohort import Cohort, open_cohort
+from bits_cli.cohorts.cohort import Cohort, open_cohort, pose
 from bits_cli.cohorts.hosts import ThisProcess
 from bits_cli.cohorts.structure import continue_background
 from bits_cli.cohorts.trait_queue import TraitQueue
@@ -17,6 +17,8 @@ from bits_cli.inputs.suspicions import are_only_relatives, find_twin_samples
 from bits_cli.journal import Journal
 from bits_cli.model.adjustment import coordinates
 from bits_cli.model.loci.linear import fit_ridge
+from bits_cli.model.logistic.baseline import precision_of
+from bits_cli.model.logistic.mode import climb
 from bits_cli.model.path.marker_block import standardised_columns
 from bits_cli.model.search.predictor import average
 from bits_cli.model.search.refinement import refine
@@ -28,6 +30,7 @@ from bits_cli.results.parquet import provenance, stack
 from bits_cli.runtime.resources import Resources
 from bits_cli.runtime.threads import blas_threads
 from bits_cli.workflows.cv.methods import AVERAGED, LEAST_SQUARES, RIDGE, Methods, Selection
+from bits_cli.workflows.cv.scores import binary_scores, scores
 from bits_cli.workflows.cv.splits import SplitOptions
 from bits_cli.workflows.refine.run import RefinementPrior, among
 
@@ -67,7 +70,7 @@ class CrossValidation:
                     for split, test in enumerate(self._splits.test_sets(rows), 1):
                         evaluate(rows, [trait for trait in traits if trait not in queue.failures], test, split)
         queue.report_failures()
-        details = {"kinship": self._methods.model.kinship, "pcs": inputs.pcs, **asdict(self._splits)}
+        details = {"kinship": self._methods.model.kinship, "pcs": inputs.pcs, **inputs.scale, **asdict(self._splits)}
         about = provenance(command, inputs=inputs.fingerprints, failed_traits=queue.failures, **details)
         tables = [pa.Table.from_pylist(results[trait], schemas.CV) for trait in results if trait not in queue.failures]
         return Outcome({"cv": stack(tables, schemas.CV, about)}, queue.failures)
@@ -97,35 +100,38 @@ class CrossValidation:
         return test[is_covered]
 
     def _evaluate(self, cohort: Cohort, trait: str, test: Indices) -> Iterator[dict[str, object]]:
-        adjustment, values = cohort.adjustment, self._inputs.traits[trait]
-        problem, unit = cohort.problem(values)
+        adjustment, values = cohort.adjustment, self._inputs.values(trait, cohort.rows)
+        problem, unit = pose(self._inputs, cohort, trait, self._journal)
         test = self._covered(cohort, test)
         basis = coordinates(cohort.encoding.matrix(cohort.covariates, test), adjustment.means, adjustment.transform)
         baseline = adjustment.basis @ values[cohort.rows] @ basis
-        for method, chosen in self._methods.select(
-            cohort, problem, trait, self._resources.threads, self._journal
-        ).items():
+        chosen_by = self._methods.select(cohort, problem, trait, self._resources.threads, self._journal)
+        for method, chosen in chosen_by.items():
+            labels = {"method": method, "model_size": len(chosen.indices), "n_train": problem.n, "n_test": len(test)}
+            if problem.baseline:
+                yield labels | {"estimator": RIDGE} | binary_scores(self._log_odds(chosen, test, basis), values[test])
+                continue
             for estimator, adjusted in self._predictions(cohort, chosen, test, basis).items():
-                predicted = baseline + unit * adjusted
-                is_defined = np.ptp(predicted) > 1e-10 * unit and np.ptp(values[test]) > 0
-                yield {
-                    "method": method,
-                    "estimator": estimator,
-                    "model_size": len(chosen.indices),
-                    "correlation": float(np.corrcoef(predicted, values[test])[0, 1]) if is_defined else None,
-                    "mspe": float(np.mean((predicted - values[test]) ** 2)),
-                    "n_train": problem.n,
-                    "n_test": len(test),
-                }
+                yield labels | {"estimator": estimator} | scores(baseline + unit * adjusted, values[test], unit)
 
-    def _predictions(self, cohort: Cohort, chosen: Selection, test: Indices, basis: Floats) -> dict[str, Floats]:
+    def _standardised(self, chosen: Selection, test: Indices) -> tuple[Floats, Floats]:
+        """The chosen markers in training, and in the test samples."""
         problem, indices, source = chosen.problem, chosen.indices, self._inputs.genotypes.source
-        stats, whitening = problem.markers.stats(indices), problem.whitening
-        new = np.empty((len(indices), len(test)))
+        stats, new = problem.markers.stats(indices), np.empty((len(indices), len(test)))
         for span in row_blocks(len(indices), source.sample_count):
             new[span] = source.values(indices[span])[:, test]
         new = np.nan_to_num((new - stats.mean[:, None]) * stats.slope[:, None])
-        x = standardised_columns(problem.markers, indices, problem.basis[:1])
+        return standardised_columns(problem.markers, indices, problem.basis[:1]), new
+
+    def _log_odds(self, chosen: Selection, test: Indices, basis: Floats) -> Floats:
+        baseline, (x, new) = chosen.problem.baseline, self._standardised(chosen, test)
+        assert baseline
+        mode = climb(baseline.joined(x, precision_of(chosen.penalty, baseline)))
+        return mode.coefficients @ np.vstack([basis * np.sqrt(chosen.problem.n), new])
+
+    def _predictions(self, cohort: Cohort, chosen: Selection, test: Indices, basis: Floats) -> dict[str, Floats]:
+        problem, indices, whitening = chosen.problem, chosen.indices, chosen.problem.whitening
+        x, new = self._standardised(chosen, test)
         explained = x @ problem.basis.T
         x, y = whitening.apply(x - explained @ problem.basis), whitening.apply(problem.y)
         effects = {RIDGE: fit_ridge(x, y, chosen.penalty).effects}

@@ -11,10 +11,11 @@ from bits_cli.inputs.prior_options import lambda_expressions, w_expression
 from bits_cli.inputs.relatedness import with_default_kinship
 from bits_cli.journal import Journal
 from bits_cli.model.loci.linear import Linear
+from bits_cli.model.loci.logistic import Logistic
 from bits_cli.model.loci.prediction import DRAWS
 from bits_cli.model.loci.search import MOST_LOCI, Found, Prior, Search, pool_size
 from bits_cli.model.path.marker_block import MarkerBlock
-from bits_cli.model.path.walk import Problem
+from bits_cli.model.path.problem import Problem
 from bits_cli.model.polygenic.kinship import MOST_MARKERS
 from bits_cli.options import MARKERS, LociOptions, PriorOptions
 from bits_cli.runtime import budget
@@ -23,7 +24,7 @@ from bits_cli.runtime import budget
 @dataclass(frozen=True)
 class Fitted:
     found: Found
-    family: Linear
+    family: Linear | Logistic
     problem: Problem  # With the fitted h.
     indices: Indices  # Of the leads, in the input.
     share_before: float
@@ -44,13 +45,20 @@ class LociMethod:
         p = len(inputs.selection)
         pool, loci = min(3 * pool_size(n), p), min(MOST_LOCI, n // 2, p)
         genotypes = pool * n * value_bytes(inputs.genotypes.source)
-        search = genotypes + 8 * loci * (3 * pool + 4 * n)
+        search = genotypes + 8 * loci * (3 * pool + (4 + budget.LOGISTIC_FITS * self.model.is_binomial) * n)
         weighted = (
             len(inputs.genome) if inputs.pcs else min(len(inputs.genome), MOST_MARKERS) * (inputs.kinship == MARKERS)
         )
         prediction = 8 * DRAWS * (5 * weighted + 6 * n)
         size = budget.SCIPY + max(search, prediction) + 300 * weighted * len(inputs.traits)
         return Demand(int(size), f"A search for loci on {n:,} samples and {p:,} markers")
+
+    def advise(self, inputs: Inputs, journal: Journal) -> None:
+        if self.model.is_binomial and self.options.model.kinship is None:
+            (journal.note if inputs.pcs else journal.warn)(
+                "--family binomial has no kinship term, so relatedness and structure can give false loci. "
+                + ("The --pcs allow for structure only." if inputs.pcs else "Pass --pcs 10 to allow for structure.")
+            )
 
     def search(
         self, cohort: Cohort, problem: Problem, log_weights: dict[int, float] | None, task: str, journal: Journal
@@ -61,9 +69,13 @@ class LociMethod:
         penalty = self._lambdas[0].value(n, p) if self._lambdas else None
         w = self._w.value(n, p) if self._w else None
         spectrum = cohort.kinship.spectrum if cohort.kinship else None
-        family = Linear(block, problem.y, spectrum, self.model.polygenic, penalty)
+        family: Linear | Logistic
+        if problem.baseline:
+            family = Logistic(block.store, problem.baseline, penalty)
+        else:
+            family = Linear(block, problem.y, spectrum, self.model.polygenic, penalty)
         before, prior = family.share, Prior(w and w / (1 - w), log_weights)
         found = Search(block.design, family, prior, pool_size(n), lambda loci: journal.progress(task, loci)).run()
-        return Fitted(
-            found, family, replace(problem, whitening=family.whitening), block.store.stats.index[found.leads], before
-        )
+        if isinstance(family, Linear):
+            problem = replace(problem, whitening=family.whitening)
+        return Fitted(found, family, problem, block.store.stats.index[found.leads], before)

@@ -2,13 +2,16 @@
 
 from dataclasses import asdict
 
-from bits_cli.cohorts.cohort import Cohort
+import numpy as np
+
+from bits_cli.cohorts.cohort import Cohort, pose
 from bits_cli.cohorts.hosts import ThisProcess
 from bits_cli.cohorts.trait_queue import TraitQueue
 from bits_cli.errors import counted
 from bits_cli.inputs.loading import Inputs
 from bits_cli.inputs.prior_options import read_log_weights
 from bits_cli.journal import Journal
+from bits_cli.model.loci.logistic import Logistic
 from bits_cli.model.loci.prediction import linear_weights
 from bits_cli.model.path.marker_block import MarkerBlock
 from bits_cli.readers.marker_table import count_repeated_ids
@@ -47,6 +50,7 @@ class Loci:
 
     def run(self, command: str) -> Outcome:
         inputs, journal = self._inputs, self._journal
+        self._method.advise(inputs, journal)
         queue = TraitQueue(inputs, journal)
         host = ThisProcess(inputs, queue.sizes, self._method.demand(inputs, max(queue.sizes)), self._resources, journal)
         if repeated := count_repeated_ids(inputs.genotypes.markers):
@@ -64,6 +68,7 @@ class Loci:
             kinship=self._method.model.kinship,
             covariates=[covariate.name for covariate in inputs.covariates],
             pcs=inputs.pcs,
+            **inputs.scale,
             coverage=self._method.options.coverage,
             coding=coding and asdict(coding),
             marker_count=len(inputs.genotypes.markers),
@@ -81,8 +86,8 @@ class Loci:
             self._checkpoint.save_if_due(lambda: save_finished(self._finished))
 
     def _analyse(self, cohort: Cohort, trait: str) -> TraitResult:
-        genotypes, values = self._inputs.genotypes, self._inputs.traits[trait]
-        problem, unit = cohort.problem(values)
+        genotypes, values = self._inputs.genotypes, self._inputs.values(trait, cohort.rows)
+        problem, unit = pose(self._inputs, cohort, trait, self._journal)
         fitted = self._method.search(cohort, problem, self._log_weights, f"Loci of {trait}", self._journal)
         self._report(trait, fitted, cohort)
         assert isinstance(cohort.markers, MarkerBlock)
@@ -90,8 +95,12 @@ class Loci:
         credible = rows.credible_table(genotypes, stats, trait, found.loci, self._method.options.coverage)
         estimates = family.estimates(found.leads)
         loci = rows.loci_table(genotypes, stats, trait, found.loci, estimates, unit, credible, problem.n)
-        weights = linear_weights(fitted.problem, cohort.kinship, fitted.indices, family.penalty)
-        stored, model = store_weights(weights, problem.basis @ values[cohort.rows], unit, cohort, genotypes, trait)
+        if isinstance(family, Logistic):
+            weights, baseline = family.weights(found.leads), np.zeros(len(problem.basis))
+        else:
+            weights = linear_weights(fitted.problem, cohort.kinship, fitted.indices, family.penalty)
+            baseline = problem.basis @ values[cohort.rows]
+        stored, model = store_weights(weights, baseline, unit, cohort, genotypes, trait)
         about = {
             "trait": trait,
             "n": problem.n,

@@ -15,12 +15,12 @@ from bits_cli.inputs.loading import Inputs
 from bits_cli.inputs.prior_options import lambda_expressions, w_expression
 from bits_cli.journal import Journal
 from bits_cli.model.path.marker_block import MarkerBlock
-from bits_cli.model.path.walk import Problem
+from bits_cli.model.path.problem import Problem
 from bits_cli.model.priors import Bernoulli, Posterior, Ridge
 from bits_cli.model.search.predictor import average
 from bits_cli.model.search.refinement import Refinement, refine
 from bits_cli.model.search.sven import Schedule
-from bits_cli.options import PriorOptions
+from bits_cli.options import BINOMIAL, PriorOptions
 from bits_cli.readers.marker_table import indices_of, rows_of
 from bits_cli.results import schemas
 from bits_cli.results.marker_rows import describe
@@ -113,6 +113,7 @@ def run_refinement(
         screen=options.screen,
         screen_run=screens and next(iter(screens.values())).run,
         seed=options.seed,
+        **inputs.scale,
         coding=coding and asdict(coding),
         marker_count=len(inputs.genotypes.markers),
         traits=[result[2] for result in ordered],
@@ -149,6 +150,8 @@ def _read_screen(prefix: str, inputs: Inputs, journal: Journal) -> dict[str, _Sc
         journal.warn(f"These files differ from the inputs of the screen {prefix}: {some_of(others)}.")
     if about.get("kinship", "none") != "none":
         journal.warn(f"The screen {prefix} had a kinship term, and a refinement has none. See bits loci.")
+    if about.get("family") == BINOMIAL:
+        journal.warn(f"The screen {prefix} was logistic, and a refinement is linear. See bits loci --family binomial.")
     if about.get("pcs", 0) != inputs.pcs:
         journal.warn(f"The screen {prefix} had --pcs {about.get('pcs', 0)}, and this run has {inputs.pcs}.")
     if about["covariates"] != [covariate.name for covariate in inputs.covariates]:
@@ -182,7 +185,8 @@ def _find_again(names: dict[int, str], markers: pa.Table, prefix: str) -> dict[i
 def _refine_trait(
     inputs: Inputs, cohort: Cohort, trait: str, screen: _Screened | None, options: RefineOptions, journal: Journal
 ) -> tuple[pa.Table, pa.Table, dict[str, Any]]:
-    problem, unit = cohort.problem(inputs.traits[trait])
+    values = inputs.values(trait, cohort.rows)
+    problem, unit = cohort.problem(values)
     if screen:
         problem = among(replace(problem, p=screen.about["p"]), screen.union)
         _compare_with_screen(screen.about, {"n": problem.n} | inputs.digests(trait, cohort.rows), journal)
@@ -213,7 +217,7 @@ def _refine_trait(
     )
     summary = {"trait": trait, "n": problem.n, "p": problem.p, "df": problem.df, "top_models": len(models.score)}
     summary |= {"lambda": posterior.effects.penalty, "w": getattr(posterior.model, "w", None)}
-    summary["model"] = describe_model(predictor, cohort, inputs.traits[trait], unit)
+    summary["model"] = describe_model(predictor, cohort, values, unit)
     return refined, _model_table(inputs, trait, result), summary
 
 

@@ -67,7 +67,15 @@ class Method:
         }
         flags = list(given)
         given["--kinship"] = self.model.kinship != NONE
+        unlike_ridge = {f"--method {self.name}": self.name != "bits", "--model-prior dpp": self._prior_name == "dpp"}
+        given |= unlike_ridge | {"--stop ebic": self.stop == "ebic"}
         conflicts = [
+            (
+                "--family binomial",
+                self.model.is_binomial,
+                [*unlike_ridge, "--g", "--stop ebic"],
+                "has no least squares",
+            ),
             (f"--method {self.name}", self.name in RANKERS, flags, "has no posterior"),
             (f"--method {self.name}", self.name in RANKERS, ["--kinship"], "has no model of the errors"),
             ("--method fr", self.name == "fr", flags[:4], "follows least squares alone"),
@@ -104,7 +112,8 @@ class Method:
     def demand(self, n: int, p: int) -> Demand:
         length = RULES[self.stop].horizon(self.cap(n, p), n)
         fits = 1 + (self._prior_name == "dpp") + (self.stop == "ebic") * (1 + (self.model.kinship != NONE))
-        size = fits * budget.fit_memory(n, length)
+        fits += budget.LOGISTIC_FITS * self.model.is_binomial
+        size = fits * budget.fit_memory(n, length) + self.model.is_binomial * budget.LOGISTIC_MARKER * p
         if self.name == "holp":
             purpose = f"--method holp, with its {n:,} × {n:,} matrix,"
             return Demand(max(size, holp_memory(n)), purpose, ", or use another method", holp_memory(n))

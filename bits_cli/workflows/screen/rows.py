@@ -5,7 +5,8 @@ import pyarrow as pa
 
 from bits_cli.arrays import Indices
 from bits_cli.model.path.marker_block import Markers
-from bits_cli.model.path.walk import Path, Problem
+from bits_cli.model.path.problem import Problem
+from bits_cli.model.path.walk import Path
 from bits_cli.readers.dataset import Genotypes
 from bits_cli.readers.marker_table import rows_of
 from bits_cli.results import schemas

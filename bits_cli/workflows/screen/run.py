@@ -5,15 +5,16 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 import pyarrow as pa
 
-from bits_cli.cohorts.cohort import Cohort
+from bits_cli.cohorts.cohort import Cohort, pose
 from bits_cli.cohorts.hosts import Host, ThisProcess, with_structure
 from bits_cli.cohorts.trait_queue import TraitQueue
 from bits_cli.errors import counted
 from bits_cli.inputs.loading import Inputs
 from bits_cli.inputs.prior_options import read_log_weights
 from bits_cli.journal import Journal
+from bits_cli.model.path.problem import Problem
 from bits_cli.model.path.ranking import rank, ranked_path
-from bits_cli.model.path.walk import SIZE_CAP, Path, Problem, Walk
+from bits_cli.model.path.walk import SIZE_CAP, Path, Walk
 from bits_cli.options import ClusterOptions
 from bits_cli.readers.marker_table import count_repeated_ids
 from bits_cli.results import schemas
@@ -81,7 +82,7 @@ class Screen:
 
     def _screen_trait(self, cohort: Cohort, trait: str) -> TraitResult:
         genotypes, method, progress = self._inputs.genotypes, self._method, self._progress
-        problem, unit = cohort.problem(self._inputs.traits[trait], any_scale=True)
+        problem, unit = pose(self._inputs, cohort, trait, self._journal, any_scale=True)
         common: dict[str, object] = {"trait": trait, "n": problem.n, "p": problem.p, "df": problem.df}
         common |= self._inputs.digests(trait, cohort.rows)
         if cohort.kinship:
@@ -147,6 +148,7 @@ class Screen:
             genotypes=self._inputs.genotypes.fingerprints,
             pcs=self._inputs.pcs,
             kinship=self._method.model.kinship,
+            **self._inputs.scale,
             paths=[path for result in results for path in result.about],
             failed_traits=failures,
             chromosomes=chromosome_lengths(self._inputs.genotypes.markers),

@@ -1,0 +1,125 @@
+"""The posterior mode of a logistic model, by Newton's method."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bits_cli.arrays import Floats
+
+_CONVERGED = 1e-16  # Newton's decrement. The determinant moves with the coefficients, so they must be this close.
+_FAST = 0.02  # While the decrement shrinks by this factor, an old Hessian is good enough.
+_MOST_STEPS = 300
+
+
+def chance_of(log_odds: Floats) -> Floats:
+    small = np.exp(-np.abs(log_odds))
+    return np.where(log_odds > 0, 1, small) / (1 + small)
+
+
+def likelihood_at(linear: Floats, signs: Floats) -> tuple[Floats, Floats, Floats]:
+    """ℓ, y − μ and μ(1 − μ), for one linear predictor or for one in each row. `signs` are 2y − 1."""
+    margins = linear * signs
+    small = np.exp(-np.abs(margins))
+    likelier = 1 / (1 + small)
+    log_likelihood = (np.minimum(margins, 0) + np.log(likelier)).sum(axis=-1, dtype=np.float64)
+    small *= likelier
+    return log_likelihood, np.where(margins > 0, small, likelier) * signs, small * likelier
+
+
+@dataclass(frozen=True)
+class Mode:
+    signs: Floats
+    rows: Floats  # The covariates, and then the markers.
+    precisions: Floats  # Of their priors; 0 is flat.
+    coefficients: Floats
+
+    @cached_property
+    def linear(self) -> Floats:
+        return self.coefficients @ self.rows
+
+    @cached_property
+    def _likelihood(self) -> tuple[Floats, Floats, Floats]:
+        return likelihood_at(self.linear, self.signs)
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self._likelihood[0])
+
+    @property
+    def residual(self) -> Floats:
+        return self._likelihood[1]
+
+    @property
+    def weights(self) -> Floats:
+        return self._likelihood[2]
+
+    @property
+    def height(self) -> float:
+        return self.log_likelihood - float(self.precisions @ np.square(self.coefficients)) / 2
+
+    @cached_property
+    def hessian(self) -> Floats:
+        scaled = self.rows * np.sqrt(self.weights)
+        return scaled @ scaled.T + np.diag(self.precisions)
+
+    @cached_property
+    def inverse_root(self) -> Floats:
+        """R, with RᵀR the inverse of the Hessian."""
+        values, vectors = np.linalg.eigh(self.hessian)
+        return (vectors / np.sqrt(np.maximum(values, 1e-16 * values[-1]))).T
+
+    @cached_property
+    def whitened(self) -> Floats:
+        return self.inverse_root @ self.rows
+
+    @cached_property
+    def leverages(self) -> Floats:
+        return np.einsum("kn,kn->n", self.whitened, self.whitened)
+
+    @cached_property
+    def log_marginal(self) -> float:
+        """L of the method."""
+        log_prior = np.log(self.precisions[self.precisions > 0]).sum()
+        return self.height + float(log_prior - np.linalg.slogdet(self.hessian)[1]) / 2
+
+    def joined(self, rows: Floats, precision: float, coefficients: Floats | None = None) -> "Mode":
+        """With more markers, at these coefficients or else with no effect; not yet at the top."""
+        precisions = np.append(self.precisions, np.full(len(rows), precision))
+        start = np.append(self.coefficients, np.zeros(len(rows))) if coefficients is None else coefficients
+        return Mode(self.signs, np.vstack([self.rows, rows]), precisions, start)
+
+    def extended(self, x: Floats, precision: float) -> "Mode":
+        """The mode with one more marker."""
+        start, weighted = self.joined(x[None], precision), x * self.weights
+        hessian = np.empty((len(start.rows), len(start.rows)))
+        hessian[:-1, :-1] = self.hessian
+        hessian[-1] = hessian[:, -1] = start.rows @ weighted
+        hessian[-1, -1] += precision
+        return climb(start, hessian)
+
+    def without(self, row: int) -> "Mode":
+        return climb(
+            Mode(self.signs, *(np.delete(part, row, 0) for part in (self.rows, self.precisions, self.coefficients)))
+        )
+
+
+def climb(start: Mode, hessian: Floats | None = None) -> Mode:
+    mode, last = start, np.inf
+    for _ in range(_MOST_STEPS):
+        gradient = mode.rows @ mode.residual - mode.precisions * mode.coefficients
+        is_fresh = hessian is None
+        hessian = mode.hessian if hessian is None else hessian
+        step = np.linalg.solve(hessian + 1e-15 * np.diag(np.diagonal(hessian)), gradient)
+        decrement = float(gradient @ step)
+        if decrement < _CONVERGED or (is_fresh and last <= decrement < 1e-10):  # The second is rounding.
+            return mode
+        if not is_fresh and decrement > _FAST * last:
+            hessian = None
+            continue
+        while (higher := Mode(mode.signs, mode.rows, mode.precisions, mode.coefficients + step)).height < (
+            mode.height - 1e-12 * (1 + abs(mode.height))
+        ):
+            step /= 2
+        mode, last = higher, decrement
+    return mode

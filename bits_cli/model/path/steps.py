@@ -1,0 +1,98 @@
+"""The models along a path, for each likelihood: what a step does to one, and how probable it is."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bits_cli.arrays import Array, Floats
+from bits_cli.model.design import Column
+from bits_cli.model.logistic.baseline import precision_of
+from bits_cli.model.logistic.mode import Mode
+from bits_cli.model.path.candidates import Move
+from bits_cli.model.path.fit import FitState, GrowingFit
+from bits_cli.model.path.problem import Problem
+from bits_cli.model.path.stopping import EXACT_FIT
+from bits_cli.model.priors import Posterior
+
+
+@dataclass(frozen=True)
+class Model:
+    fits: list[FitState]  # One for each term of the posterior.
+    mode: Mode | None = None
+
+
+class LinearSteps:
+    def __init__(self, problem: Problem, posterior: Posterior, limit: int) -> None:
+        self._problem, self._posterior = problem, posterior
+        self.y = problem.whitening.apply(problem.y)
+        self._fits = [GrowingFit(self.y, term.penalty, limit) for term in posterior.terms]
+        self.empty = Model([fit.empty for fit in self._fits], problem.baseline)
+        self._total = self.empty.fits[0].rss
+
+    def ranking_rss(self, model: Model) -> float:
+        return self._posterior.ranking_rss(model.fits[0].rss, self._total)
+
+    def move(self, model: Model, column: Column, gain: float) -> tuple[Move, Model]:
+        x = self._problem.whitening.apply(column.standardised(self._problem.basis))
+        extended = [fit.extend(state, x) for fit, state in zip(self._fits, model.fits, strict=True)]
+        after = Model([state for state, _ in extended])
+        return Move(column, [direction for _, direction in extended], self.ranking_rss(after), gain), after
+
+    def log_value(self, model: Model) -> float:
+        first, log_dets = model.fits[0], [state.log_det for state in model.fits]
+        return float(self._posterior.log_value(first.size, log_dets, first.rss / self._total))
+
+    def explained(self, model: Model) -> float:
+        return 1 - model.fits[0].rss / self._total
+
+    def is_exact(self, model: Model) -> bool:
+        return self._posterior.terms[0].penalty == 0 and model.fits[0].rss <= EXACT_FIT * self._total
+
+    def effects(self, size: int) -> Floats:
+        return self._fits[0].effects(size)
+
+    def save(self, model: Model) -> list[list[Array]]:
+        return [fit.save(state) for fit, state in zip(self._fits, model.fits, strict=True)]
+
+    def restore(self, saved: list[list[Array]]) -> Model:
+        return Model([fit.restore(arrays) for fit, arrays in zip(self._fits, saved, strict=False)])
+
+
+class LogisticSteps(LinearSteps):
+    """The linear fit goes on beside the logistic one, since the candidates screen markers with its d."""
+
+    def __init__(self, problem: Problem, posterior: Posterior, limit: int) -> None:
+        super().__init__(problem, posterior, limit)
+        assert problem.baseline
+        self._baseline, self._precision = problem.baseline, precision_of(posterior.terms[0].penalty, problem.baseline)
+        self._effects = np.zeros((limit + 1, limit))  # In each model.
+
+    def move(self, model: Model, column: Column, gain: float) -> tuple[Move, Model]:
+        assert model.mode
+        move, after = super().move(model, column, gain)
+        mode = model.mode.extended(column.standardised(self._problem.basis[:1]), self._precision)
+        size = after.fits[0].size
+        self._effects[size, :size] = mode.coefficients[-size:]
+        return replace(move, coefficients=mode.coefficients), replace(after, mode=mode)
+
+    def log_value(self, model: Model) -> float:
+        assert model.mode
+        log_prior = self._posterior.model.log_prior(model.fits[0].size)
+        return float(model.mode.log_marginal - self._baseline.log_marginal + log_prior)
+
+    def explained(self, model: Model) -> float:
+        assert model.mode
+        return 1 - model.mode.log_likelihood / self._baseline.log_likelihood
+
+    def effects(self, size: int) -> Floats:
+        return self._effects[size, :size].copy()
+
+    def save(self, model: Model) -> list[list[Array]]:
+        assert model.mode
+        mode, size = model.mode, model.fits[0].size
+        return [*super().save(model), [mode.rows, mode.precisions, mode.coefficients, self._effects[: size + 1, :size]]]
+
+    def restore(self, saved: list[list[Array]]) -> Model:
+        *arrays, effects = saved[-1]
+        self._effects[: len(effects), : len(effects) - 1] = effects
+        return replace(super().restore(saved), mode=Mode(self._baseline.signs, *arrays))
