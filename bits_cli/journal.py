@@ -4,6 +4,7 @@ import re
 from datetime import datetime
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_MOST_RECORDED = 200
 
 
 def printable(text: str) -> str:
@@ -19,10 +20,14 @@ class Journal:
     def __init__(self) -> None:
         self.lines: list[str] = []
         self.warnings: list[str] = []
+        self.guesses: list[str] = []  # What was said while the inputs were read, other than warnings.
+        self.is_reading = False
 
     def note(self, message: str) -> None:
         """A detail for the log."""
         self.lines.append(timestamped(message))
+        if self.is_reading:
+            self.guesses.append(message)
 
     def announce(self, message: str) -> None:
         """A milestone."""
@@ -34,7 +39,13 @@ class Journal:
             self.alert("Warning", message)
 
     def alert(self, level: str, message: str) -> None:
-        self.note(f"{level}: {message}")
+        self.lines.append(timestamped(f"{level}: {message}"))
 
-    def progress(self, task: str, done: int, total: int | None = None) -> None:
+    def record(self) -> dict[str, list[str]]:
+        """For the provenance."""
+        return {
+            name: [printable(text) for text in getattr(self, name)[:_MOST_RECORDED]] for name in ("warnings", "guesses")
+        }
+
+    def progress(self, task: str, done: int = 0, total: int | None = None) -> None:
         """Called often; not logged."""

@@ -110,6 +110,7 @@ class ScreenOptions:
     prior_weights: Path | None = None
     proxies: float | None = None
     model: ModelOptions = ModelOptions()
+    scan: bool = False
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,7 @@ class LociOptions:
     prior_weights: Path | None = None
     coverage: float = 0.95
     model: ModelOptions = ModelOptions()
+    scan: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
-"""A command that never drops a repeated flag in silence."""
+"""A command that has our help, and never drops a repeated flag in silence."""
 
 from collections import Counter
 from typing import Any
 
 from typer.core import TyperCommand
 
+from bits_cli.cli.help import write_example, write_flags
 from bits_cli.cli.terminal import say
 from bits_cli.errors import InputError
 
@@ -12,6 +13,13 @@ _INPUTS = ("FILE", "SOURCE", "PREFIX")
 
 
 class Command(TyperCommand):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        write_example(str(self.name), formatter)
+        super().format_help(ctx, formatter)
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        write_flags(self, ctx, formatter)
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         _, _, order = self.make_parser(ctx).parse_args(list(args))
         for parameter, count in Counter(order).items():

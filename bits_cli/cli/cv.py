@@ -22,11 +22,13 @@ def cv(
     test_size: Annotated[float | None, flag("--test-size", "X", "Test samples, or their share. Default: 0.2.")] = None,
     folds: Annotated[int | None, flag("--folds", "K", "Use K folds instead of random splits.", min=2)] = None,
     seed: flags.Seed = 1,
+    show: flags.Print = None,
+    report: flags.Report = False,
     dry_run: flags.DryRun = False,
     run: flags.RunOptions = group(flags.run_flags),
 ) -> None:
     """Compare methods by how well they predict held-out samples."""
-    with Job(run) as job:
+    with Job(run, show=show, report=report) as job:
         from bits_cli.results.summaries import cv_means
         from bits_cli.workflows.cv.methods import Methods
         from bits_cli.workflows.cv.run import CrossValidation

@@ -197,6 +197,9 @@ MaxSize = Annotated[int | None, flag("--max-size", "K", "Longest path. Default: 
 PriorWeights = Annotated[Path | None, flag("--prior-weights", "FILE", "Marker IDs and prior weights.")]
 Seed = Annotated[int, flag("--seed", "N", "Seed of the random numbers.", min=0)]
 DryRun = Annotated[bool, flag("--dry-run", None, "Say how the inputs are understood, and stop.")]
+Scan = Annotated[bool, flag("--scan", None, "Also test every marker alone.")]
+Report = Annotated[bool, flag("--report", None, "Also write the HTML page.")]
+Print = Annotated[str | None, flag("--print", "table", "Also write the main table to standard output, as TSV.")]
 Quiet = Annotated[bool, flag("--quiet", None, "Show only warnings and errors.")]
 
 

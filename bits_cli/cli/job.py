@@ -10,6 +10,7 @@ import typer
 from bits_cli.cli.flags import ResumeOptions, RunOptions
 from bits_cli.cli.interrupts import Interrupted, raise_if_interrupted
 from bits_cli.cli.terminal import ShownJournal, write_output
+from bits_cli.errors import InputError
 from bits_cli.options import InputOptions, ModelOptions
 from bits_cli.results.outputs import Content, Outputs
 from bits_cli.runtime.resources import detect_resources
@@ -26,7 +27,13 @@ SOME_TRAITS_FAILED = 3
 
 
 class Job:
-    def __init__(self, options: RunOptions, default_prefix: str = "bits") -> None:
+    def __init__(
+        self, options: RunOptions, default_prefix: str = "bits", show: str | None = None, report: bool = False
+    ) -> None:
+        """`show` is the value of --print."""
+        if show not in (None, "table"):
+            raise InputError(f"--print {show!r} is not known. Write --print table.")
+        self._shows_table, self._has_report = show is not None, report
         self.resources = detect_resources(options.threads, options.memory)
         self.outputs = Outputs(default_prefix if options.out is None else options.out)
         self.command = shlex.join(["bits", *sys.argv[1:]])
@@ -51,7 +58,9 @@ class Job:
         from bits_cli.inputs.loading import load_inputs
         from bits_cli.inputs.preview import first_rows
 
+        self.journal.is_reading = True
         inputs = load_inputs(options, self.resources, self.journal, model)
+        self.journal.is_reading = False
         if dry_run:
             queue = TraitQueue(inputs, self.journal)
             queue.report_failures()
@@ -78,13 +87,36 @@ class Job:
         return self._checkpoint
 
     def write(self, outcome: "Outcome", log: str, others: Mapping[str, Content | None] | None = None) -> None:
+        """The first table is the main one."""
         from bits_cli.results.parquet import to_parquet
+        from bits_cli.results.text import tsv_lines
 
         self._has_failures = bool(outcome.failures)
+        self.journal.progress("Writing")
         tables = {f".{name}.parquet": to_parquet(table) for name, table in outcome.tables.items()}
         outdated = dict.fromkeys(self._checkpoint.suffixes if self._checkpoint else ())
         text = "".join(f"{line}\n" for line in self.journal.lines).encode()
         self.commit({**outdated, **(others or {}), **tables, log: text})
+        if self._shows_table:
+            write_output(tsv_lines(next(iter(outcome.tables.values()))))
+        outcome.tables.clear()  # The report reads them back, and a scan is large.
+        if self._has_report:
+            self.write_report(self.outputs.prefix)
+
+    def outdated_scan(self, by_screen: bool) -> dict[str, None]:
+        """An earlier scan goes with the results that it was made with, but not with the other command's."""
+        from bits_cli.results.parquet import stored_provenance
+
+        about = stored_provenance(self.outputs.path(".scan.parquet"))
+        return {".scan.parquet": None} if about and ("paths" in about) == by_screen else {}
+
+    def write_report(self, prefix: str, png: bool = False) -> None:
+        self.journal.progress("Report")
+        from bits_cli.report.page import Report
+
+        page = Report(prefix, self.journal)
+        html = page.html().encode()
+        self.commit({".html": html, **(page.images if png else {})})
 
     def commit(self, files: Mapping[str, Content | None]) -> None:
         raise_if_interrupted()

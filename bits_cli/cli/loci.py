@@ -21,19 +21,22 @@ def loci_flags(
     lambdas: Annotated[flags.Texts, flag("--lambda", "EXPR", "Precision of the effects. Default: fitted.")] = None,
     expected_hits: Annotated[float | None, flag("--expected-hits", "K", "Causal markers. Default: fitted.")] = None,
     prior_weights: flags.PriorWeights = None,
+    scan: flags.Scan = False,
 ) -> LociOptions:
-    return LociOptions(tuple(lambdas or ()), expected_hits, prior_weights, coverage, model)
+    return LociOptions(tuple(lambdas or ()), expected_hits, prior_weights, coverage, model, scan)
 
 
 def loci(
     inputs: InputOptions = group(flags.input_flags),
     options: LociOptions = group(loci_flags),
+    show: flags.Print = None,
+    report: flags.Report = False,
     dry_run: flags.DryRun = False,
     run: flags.RunOptions = group(flags.run_flags),
     resume: flags.ResumeOptions = group(flags.resume_flags),
 ) -> None:
-    """Find the loci that matter, with their probabilities and credible sets."""
-    with Job(run) as job:
+    """Find the loci that matter, and say how sure each is."""
+    with Job(run, show=show, report=report) as job:
         from bits_cli.results.parquet import provenance_of
         from bits_cli.workflows.loci.method import LociMethod
         from bits_cli.workflows.loci.run import Loci
@@ -49,7 +52,9 @@ def loci(
         _summarise(outcome.tables["loci"], job.journal)
         weights = outcome.tables["weights"]
         traits = [entry["trait"] for entry in provenance_of(weights)["traits"]]
-        job.write(outcome, ".loci.log", {".score.tsv": score_lines(weights, traits)})
+        job.write(
+            outcome, ".loci.log", {".score.tsv": score_lines(weights, traits), **job.outdated_scan(by_screen=False)}
+        )
 
 
 def _summarise(table: "pa.Table", journal: ShownJournal) -> None:
@@ -58,4 +63,5 @@ def _summarise(table: "pa.Table", journal: ShownJournal) -> None:
     header = ["trait", "snp", "chrom", "pos", "probability", "effect", "p_value", "set_size"]
     title = "Loci" if len(rows) <= _MOST_SHOWN else f"The surest {_MOST_SHOWN} of {len(rows):,} loci"
     if rows:
-        journal.answer(title, header, [[row[name] for name in header] for row in rows if id(row) in kept])
+        short = [{"probability": "prob", "set_size": "set"}.get(name, name) for name in header]
+        journal.answer(title, short, [[row[name] for name in header] for row in rows if id(row) in kept])

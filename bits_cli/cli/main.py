@@ -8,15 +8,17 @@ from typing import Annotated
 
 import typer
 
-from bits_cli.cli import cv, interrupts, loci, predict, refine, report, screen, simulate, study
+from bits_cli.cli import cv, interrupts, loci, predict, refine, report, screen, show, simulate, study
 from bits_cli.cli.command import Command
 from bits_cli.cli.flags import with_groups
+from bits_cli.cli.help import Commands
 from bits_cli.cli.terminal import say, write_output
 from bits_cli.errors import InputError
 from bits_cli.journal import printable
 from bits_cli.version import __version__
 
 app = typer.Typer(
+    cls=Commands,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -30,6 +32,7 @@ for command in (
     predict.predict,
     cv.cv,
     report.report,
+    show.show,
     simulate.simulate,
     study.study,
 ):

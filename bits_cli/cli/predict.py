@@ -13,11 +13,12 @@ def predict(
     inputs: InputOptions = group(flags.input_flags),
     level: Annotated[float, flag("--level", "P", "Coverage of the prediction intervals.")] = 0.95,
     allow_absent: Annotated[bool, flag("--allow-absent", None, "Give unusable markers their training mean.")] = False,
+    show: flags.Print = None,
     dry_run: flags.DryRun = False,
     run: flags.RunOptions = group(flags.run_flags),
 ) -> None:
     """Predict the traits of new genotypes, with intervals."""
-    with Job(run) as job:
+    with Job(run, show=show) as job:
         from bits_cli.workflows import predict as workflow
 
         options = workflow.PredictOptions(model, level, allow_absent, dry_run)

@@ -19,15 +19,17 @@ def refine(
     chains: Annotated[int, flag("--chains", "N", "Chains, each at its own temperature.", min=1)] = 10,
     moves: Annotated[int, flag("--moves", "N", "Moves in each chain.", min=1)] = 50,
     seed: flags.Seed = 1,
+    show: flags.Print = None,
+    report: flags.Report = False,
     dry_run: flags.DryRun = False,
     run: flags.RunOptions = group(flags.run_flags),
 ) -> None:
-    """Select among markers with SVEN: inclusion probabilities, top models and effects.
+    """Select among screened markers, with SVEN.
 
     The probabilities hold only among the screened markers, and for unrelated samples. To choose loci to follow
     up, use bits loci.
     """
-    with Job(run, screen or "bits") as job:
+    with Job(run, screen or "bits", show, report) as job:
         from bits_cli.model.search.sven import Schedule
         from bits_cli.workflows.refine.run import RefinementPrior, RefineOptions, run_refinement
 

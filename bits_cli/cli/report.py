@@ -10,15 +10,11 @@ from bits_cli.cli.job import Job
 
 
 def report(
-    prefix: Annotated[str, typer.Argument(metavar="PREFIX", help="The --out of screen, refine or cv.")],
+    prefix: Annotated[str, typer.Argument(metavar="PREFIX", help="The --out of loci, screen, refine or cv.")],
     png: Annotated[bool, flag("--png", None, "Also write each figure as a PNG file.")] = False,
     out: Annotated[str | None, flag("--out", "PREFIX", "Prefix of the report. Default: that of the results.")] = None,
     quiet: flags.Quiet = False,
 ) -> None:
     """Write one HTML file that shows the results under a prefix."""
     with Job(flags.RunOptions(out, quiet=quiet), prefix) as job:
-        from bits_cli.report.page import Report
-
-        page = Report(prefix, job.journal)
-        html = page.html().encode()
-        job.commit({".html": html, **(page.images if png else {})})
+        job.write_report(prefix, png)

@@ -26,8 +26,9 @@ def screen_flags(
     prior_weights: flags.PriorWeights = None,
     proxies: Annotated[float | None, flag("--proxies", "R2", "List markers in this LD with screened ones.")] = None,
     model: ModelOptions = group(flags.screen_model_flags),
+    scan: flags.Scan = False,
 ) -> ScreenOptions:
-    return ScreenOptions(prior, method, stop, max_size, model_prior, g, prior_weights, proxies, model)
+    return ScreenOptions(prior, method, stop, max_size, model_prior, g, prior_weights, proxies, model, scan)
 
 
 def cluster_flags(
@@ -41,16 +42,17 @@ def screen(
     inputs: InputOptions = group(flags.input_flags),
     options: ScreenOptions = group(screen_flags),
     show: Annotated[str | None, flag("--print", "snps|table", "Also write this to standard output.")] = None,
+    report: flags.Report = False,
     dry_run: flags.DryRun = False,
     run: flags.RunOptions = group(flags.run_flags),
     resume: flags.ResumeOptions = group(flags.resume_flags),
     cluster: ClusterOptions = group(cluster_flags),
 ) -> None:
-    """Screen markers for one or more traits."""
+    """Shorten the markers to a list that misses little."""
     if show not in (None, "snps", "table"):
         raise InputError(f"--print {show!r} is not known. Choose from snps, table.")
-    with Job(run) as job:
-        from bits_cli.results.text import snp_lines, tsv_lines
+    with Job(run, show=None if show == "snps" else show, report=report) as job:
+        from bits_cli.results.text import snp_lines
         from bits_cli.workflows.screen.method import Method
         from bits_cli.workflows.screen.run import Screen
 
@@ -61,15 +63,16 @@ def screen(
         outcome = work.run(job.command, cluster)
         screened = outcome.tables["screened"]
         _summarise(screened, job.journal)
-        job.write(outcome, ".log", {".snplist": "".join(snp_lines(screened)).encode(), ".proxies.parquet": None})
-        if show:
-            write_output(snp_lines(screened) if show == "snps" else tsv_lines(screened))
+        others = {".snplist": "".join(snp_lines(screened)).encode(), ".proxies.parquet": None}
+        job.write(outcome, ".log", others | job.outdated_scan(by_screen=True))
+        if show == "snps":
+            write_output(snp_lines(screened))
 
 
 def _summarise(screened: "pa.Table", journal: ShownJournal) -> None:
     from bits_cli.results.parquet import provenance_of
 
-    header = ["trait", "snp", "chrom", "pos", "effect_allele", "best_step", "lambdas"]
+    header = ["trait", "snp", "chrom", "pos", "best_step", "lambdas"]
     top = sorted(screened.select(header).to_pylist(), key=lambda row: row["best_step"])[:_TOP_MARKERS]
     journal.summary(f"Top markers, of {len(screened):,} screened", header, (list(row.values()) for row in top))
     header = ["trait", "lambda_expr", "lambda", "size", "stop_reason"]

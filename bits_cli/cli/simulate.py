@@ -6,6 +6,7 @@ from typing import Annotated
 from bits_cli.cli import flags
 from bits_cli.cli.flags import flag, group
 from bits_cli.cli.job import Job
+from bits_cli.cli.terminal import write_output
 from bits_cli.errors import InputError
 from bits_cli.options import GenotypeOptions
 
@@ -25,9 +26,10 @@ def simulate(
     traits: Annotated[int | None, flag("--traits", "N", "Traits on your genotypes. Default: 1.", min=1)] = None,
     prevalence: Annotated[float | None, flag("--prevalence", "P", "Make the top share P of them cases.")] = None,
     seed: flags.Seed = 1,
+    show: flags.Print = None,
     run: flags.RunOptions = group(flags.run_flags),
 ) -> None:
-    """Write a data set with known causal markers, or such traits for your own genotypes."""
+    """Write traits with known causal markers, or a whole data set."""
     has_genotypes = genotypes != GenotypeOptions()
     if has_genotypes == (design is not None):
         raise InputError("Give either --design, or your own genotypes with a flag such as --bed.")
@@ -37,15 +39,19 @@ def simulate(
     for name, value in others.items():
         if value is not None:
             raise InputError(f"{name} goes with {'--design' if has_genotypes else 'your own genotypes'}. Leave it out.")
-    with Job(run) as job:
+    with Job(run, show=show) as job:
         from bits_cli.workflows.simulate import data_sets, own_genotypes
 
         if design is None:
             wanted = own_genotypes.TraitOptions(traits, causal, heritability, polygenic, prevalence, seed)
             job.commit(own_genotypes.simulate_traits(genotypes, wanted, job.resources, job.journal))
-            return
-        options = data_sets.SimulationOptions(design, n, p, causal, heritability, seed)
-        files, suffix_of_flag = data_sets.simulate(options, job.resources)
-        job.commit(files)
-        words = [word for name, suffix in suffix_of_flag.items() for word in (name, job.outputs.prefix + suffix)]
-        job.journal.announce(f"Screen it with: bits screen {shlex.join(words)}")
+        else:
+            options = data_sets.SimulationOptions(design, n, p, causal, heritability, seed)
+            job.journal.progress("Simulating")
+            files, suffix_of_flag = data_sets.simulate(options, job.resources)
+            job.commit(files)
+            words = [word for name, suffix in suffix_of_flag.items() for word in (name, job.outputs.prefix + suffix)]
+            job.journal.announce(f"Screen it with: bits screen {shlex.join(words)}")
+        if show:
+            with job.outputs.path(".pheno.tsv").open(encoding="utf-8") as table:
+                write_output(table)

@@ -10,6 +10,8 @@ from bits_cli.cli.terminal import show_table
 if TYPE_CHECKING:
     import pyarrow as pa
 
+_DESIGNS_ABREAST = 4  # Within 80 columns.
+
 
 def study(
     n: Annotated[int, flag("--n", "N", "Samples.", min=5)] = 50,
@@ -21,18 +23,20 @@ def study(
     w: Annotated[str, flag("--w", "EXPR", "Prior inclusion probability of the PP rows.")] = "0.5",
     pmc: Annotated[bool, flag("--pmc", None, "Also estimate the posterior mass coverage (slow).")] = False,
     seed: flags.Seed = 1,
+    show: flags.Print = None,
     run: flags.RunOptions = group(flags.run_flags),
 ) -> None:
     """Run the paper's simulation study afresh."""
-    with Job(run) as job:
+    with Job(run, show=show) as job:
         from bits_cli.workflows import study as workflow
 
         options = workflow.StudyOptions(n, p, flags.split_commas(designs), replicates, w, pmc, seed)
         outcome = workflow.study(options, job.command, job.resources, job.journal)
+        summary, detection = outcome.tables["study"], outcome.tables["detection"]
         job.write(outcome, ".study.log")
-        if not run.quiet:
-            _show_summary(outcome.tables["study"].to_pylist())
-            _show_detection(outcome.tables["detection"])
+        if not run.quiet and not show:
+            _show_summary(summary.to_pylist())
+            _show_detection(detection)
 
 
 def _show_summary(rows: list[dict[str, Any]]) -> None:
@@ -49,8 +53,10 @@ def _show_summary(rows: list[dict[str, Any]]) -> None:
             cells.setdefault(row["method"], []).append(
                 f"{row[metric]:.1f}" + ("" if error is None else f" ({error:.1f})")
             )
-        if cells:
-            show_table(title, ["method", *designs], ([method, *line] for method, line in cells.items()), stderr=False)
+        for first in range(0, len(designs) if cells else 0, _DESIGNS_ABREAST):
+            own = slice(first, first + _DESIGNS_ABREAST)
+            lines = ([method, *line[own]] for method, line in cells.items())
+            show_table(title, ["method", *designs[own]], lines, stderr=False)
 
 
 def _show_detection(table: "pa.Table") -> None:

@@ -58,14 +58,14 @@ class ShownJournal(Journal):
         say(printable(message) if is_terminal() else timestamped(message))
         self._last_line = time.monotonic()
 
-    def progress(self, task: str, done: int, total: int | None = None) -> None:
+    def progress(self, task: str, done: int = 0, total: int | None = None) -> None:
         raise_if_interrupted()
         if self.quiet:
             return
         if is_terminal():
             self._draw(task, done, total)
         elif time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
-            self._show(f"{task}: {done:,}" + (f" of {total:,}" if total else ""))
+            self._show(f"{task}: {_count(done, total) or 'under way'}")
 
     def _draw(self, task: str, done: int, total: int | None) -> None:
         if self._bar is None or task != self._task:
@@ -76,17 +76,17 @@ class ShownJournal(Journal):
             self._task = task
             self._bar = progress.Progress(
                 progress.TextColumn("{task.description}", markup=False),
-                progress.BarColumn(),
-                progress.MofNCompleteColumn(),
+                progress.BarColumn(20),
+                progress.TextColumn("{task.fields[count]}"),
                 progress.TimeElapsedColumn(),
                 console=Console(stderr=True),
                 transient=True,
                 redirect_stdout=False,
                 redirect_stderr=False,
             )
-            self._bar.add_task(printable(task), total=total)
+            self._bar.add_task(printable(task)[:40], total=total, count="")
             self._bar.start()
-        self._bar.update(self._bar.task_ids[0], completed=done, total=total)
+        self._bar.update(self._bar.task_ids[0], completed=done, total=total, count=_count(done, total))
 
     def close(self) -> None:
         if self._bar is not None:
@@ -109,6 +109,10 @@ class ShownJournal(Journal):
             show_table(title, header, rows)
 
 
+def _count(done: int, total: int | None) -> str:
+    return f"{done:,} of {total:,}" if total else f"{done:,}" if done else ""
+
+
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], stderr: bool = True) -> None:
     text = _render(title, header, rows, sys.stderr if stderr else sys.stdout)
     lines = [line.rstrip() for line in text.rstrip().splitlines()]
@@ -125,7 +129,14 @@ def _render(title: str, header: Sequence[str], rows: Iterable[Sequence[object]],
     from rich.text import Text
 
     is_watched = stream is not None and stream.isatty()
-    table = Table(title=Text(printable(title), "bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(
+        title=Text(printable(title), "bold"),
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        padding=(0, 0, 0, 1),
+        pad_edge=False,
+        show_edge=False,
+    )
     body = [list(row) for row in rows]
     for position, name in enumerate(header):
         is_number = any(isinstance(row[position], int | float) for row in body)

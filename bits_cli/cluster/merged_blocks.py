@@ -10,10 +10,12 @@ from bits_cli.arrays import Floats, Indices
 from bits_cli.cluster.remote import Caller
 from bits_cli.genotypes.store import MarkerStats
 from bits_cli.model.design import Column
+from bits_cli.model.logistic.mode import Mode
 from bits_cli.model.path.candidates import Move, Offer
 from bits_cli.model.path.leaders import Leaders
 from bits_cli.model.path.marker_block import Census, Scores, Setting
 from bits_cli.model.polygenic.spectrum import Spectrum
+from bits_cli.model.scan.tests import Tests
 
 
 class ClusterMarkers:
@@ -97,6 +99,10 @@ class ClusterMarkers:
 
     def strongest(self, vector: Floats, count: int) -> Scores:
         return _joined(Scores, self._ask("strongest", vector, count))
+
+    def scan(self, p_y: Floats, total: float, ratio: float, baseline: Mode | None) -> tuple[MarkerStats, Tests]:
+        stats, tests = zip(*self._ask("scan", p_y, total, ratio, baseline), strict=True)
+        return MarkerStats.join(list(stats)), _joined(Tests, list(tests))
 
     def sample_gram(self) -> Floats:
         gram, *others = self._ask("sample_gram")

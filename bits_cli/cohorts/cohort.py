@@ -90,6 +90,7 @@ def open_cohort(
     if inputs.pcs > len(rows) - 3:
         raise TraitError(f"{len(rows):,} samples are too few for --pcs {inputs.pcs}. Use fewer.")
     request = BlockRequest(inputs.genotypes.source, rows, inputs.selection, inputs.quality)
+    journal.progress("Loading the markers")
     markers = host.place(request)
     census = _take_census(inputs, markers, len(rows), may_be_empty, journal)
     covariates, components, kinship, genome = inputs.covariates, None, None, None
@@ -105,6 +106,7 @@ def open_cohort(
     encoding, adjustment = encode(covariates, rows, journal)
     if len(rows) - len(adjustment.basis) < 2:
         raise TraitError(f"{len(rows):,} samples are too few for {len(encoding.terms):,} covariates. Use fewer.")
+    journal.progress("Adjusting the markers")
     markers.adjust_for(adjustment.basis, census.largest_product)
     given = inputs.kinship if isinstance(inputs.kinship, GivenKinship) else genome
     if given and inputs.kinship != NONE:

@@ -63,7 +63,7 @@ def find_kinship(given: GivenKinship | Store, rows: Indices, basis: Floats, thre
     else:
         markers, origin = KinshipMarkers(given), "markers"
         journal.note(f"Kinship from {counted(len(markers.positions), 'marker')}.")
-        journal.progress("Kinship", 0)
+        journal.progress("Kinship")
         matrix = count_products(given, markers.positions, lambda done, total: journal.progress("Kinship", done, total))
     scale = normalise(matrix)
     advice = "Give a matrix of relationships, not of distances, or use --kinship markers."
@@ -72,7 +72,7 @@ def find_kinship(given: GivenKinship | Store, rows: Indices, basis: Floats, thre
             f"{origin} is no kinship matrix: once centred, it has only negative eigenvalues or none. {advice}"
         )
     with_basis = basis @ matrix
-    journal.progress("Decomposing the kinship", 0)
+    journal.progress("Decomposing the kinship")
     spectrum, negative = decompose(matrix, basis, threads)
     if (lowest := negative.min(initial=0)) < -_NOTICED_NEGATIVE:
         finding = f"{origin} has negative eigenvalues, down to {lowest:.3g} where the mean one is 1."

@@ -145,6 +145,7 @@ def assemble(
     tables, filters, journal = options.tables, options.filters, context.journal
     kinship, family = (model.kinship, model.family) if model else (None, None)
     note_genotypes(genotypes, journal)
+    journal.progress("Reading the tables")
     reader = table_reader(genotypes.samples, tables, context)
     phenotypes = _phenotype_table(genotypes, tables, reader) if traits is None else None
     covariates = (covariates or []) + _read_covariates(tables, phenotypes, reader)

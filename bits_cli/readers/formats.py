@@ -28,6 +28,7 @@ _MATRIX_READERS = {".npy": matrix.read_npy, ".npz": matrix.read_npz, ".mtx": mat
 
 
 def read_genotypes(options: GenotypeOptions, context: Context) -> Genotypes:
+    context.journal.progress("Reading the genotypes")
     _check_flags(options)
     if options.bed:
         genotypes = read_bed(options.bed, context)

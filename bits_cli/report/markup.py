@@ -17,6 +17,7 @@ table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabula
 th, td { padding: 2px 10px; text-align: left; border-bottom: 1px solid #e4e4e4 }
 th { position: sticky; top: 0; background: #f3f3f3 }
 .number { text-align: right }
+.note { color: #555; font-size: 13px }
 .warning { background: #fff4dc; border-left: 4px solid #e69f00; padding: .5rem 1rem }
 """
 

@@ -1,119 +1,157 @@
 """What the report says, and in which order."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import pyarrow as pa
-
-from bits_cli.errors import InputError, counted
+from bits_cli.errors import counted
 from bits_cli.journal import Journal
 from bits_cli.model.path.walk import SIZE_CAP
-from bits_cli.report import figures
+from bits_cli.options import BINOMIAL
+from bits_cli.report import association, canvas, figures
+from bits_cli.report.genome import Genome, outline
 from bits_cli.report.markup import Markup, document, image, table, tag, warning
-from bits_cli.results import schemas
-from bits_cli.results.parquet import Provenance, provenance_of, read_result
-from bits_cli.results.summaries import Row, cv_means, grouped
-from bits_cli.tables.files import digest_of
+from bits_cli.report.methods_text import methods_paragraph
+from bits_cli.report.stored import Stored
+from bits_cli.results.summaries import SURE, Row, count_of_loci, cv_means, grouped
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_FILES = {
-    "screened": (schemas.SCREENED, "screen"),
-    "trace": (schemas.TRACE, "screen"),
-    "proxies": (schemas.PROXIES, "screen"),
-    "refined": (schemas.REFINED, "refine"),
-    "models": (schemas.MODELS, "refine"),
-    "cv": (schemas.CV, "cv"),
-}
 _MOST_ROWS = 2000
-_TOP_MODELS = 10
+_MOST_REGIONS = 300  # In the whole page, so that it stays small and quick.
+_MARKER = {"snp": "marker", "chrom": "chromosome", "pos": "position", "effect_allele": "effect allele"}
+_LOCUS = {
+    "locus": "locus", "probability": "probability", "snp": "lead marker", "chrom": "chr.", "pos": "position",
+    "effect_allele": "allele", "effect_allele_freq": "frequency", "effect": "effect", "se": "s.e.",
+    "neg_log10_p": "−log₁₀ p", "variance_explained": "explains", "set_size": "set",
+}  # fmt: skip
 
 
 class Report:
     def __init__(self, prefix: str, journal: Journal) -> None:
-        self._prefix, self._journal = prefix, journal
+        self._prefix, self._journal, self._stored = prefix, journal, Stored(prefix)
         self.images: dict[str, bytes] = {}  # By the suffix that each would have as a file.
-        present = {made_by for name, (_, made_by) in _FILES.items() if Path(f"{prefix}.{name}.parquet").exists()}
-        if not present:
-            raise InputError(f"{prefix}.screened.parquet does not exist. Give the --out prefix of a finished run.")
-        self._about: dict[str, Provenance] = {}
-        self._rows: dict[str, dict[str, list[Row]]] = {}
-        for name, (schema, made_by) in _FILES.items():
-            if made_by in present and (name != "proxies" or Path(f"{prefix}.proxies.parquet").exists()):
-                result = read_result(prefix, f".{name}.parquet", schema, made_by)
-                if self._about.setdefault(made_by, provenance_of(result)) != provenance_of(result):
-                    raise InputError(
-                        f"The files of `bits {made_by}` under {prefix} are from different runs. Run it again."
-                    )
-                self._rows[name] = grouped(_needed(name, result).to_pylist(), "trait")
-        self._cautions = list(self._find_mixtures())
-        for caution in self._cautions:
+        for caution in self._stored.cautions:
             journal.warn(caution)
 
-    def _find_mixtures(self) -> Iterator[str]:
-        """Results of different runs can share a prefix."""
-        screen, refinement = self._about.get("screen"), self._about.get("refine")
-        if screen and refinement and refinement.get("screen") is not None:
-            is_older = refinement["created"] < screen["created"]
-            if is_older or refinement.get("screen_run") not in (None, screen.get("run")):
-                del self._about["refine"], self._rows["refined"], self._rows["models"]
-                yield "The refinement belongs to an earlier or another screen, and is left out. Run bits refine again."
-        first, *others = self._about
-        for command in others:
-            if set(map(digest_of, self._about[command]["inputs"])) != set(map(digest_of, self._about[first]["inputs"])):
-                yield f"bits {command} had other input files than bits {first}. The page ends with their commands."
-
     def html(self) -> str:
-        traits = list(dict.fromkeys(trait for name in ("trace", "models", "cv") for trait in self._rows.get(name, {})))
-        title = f"bits report: {Path(self._prefix).name}"
+        traits, title = self._stored.traits, f"bits report: {Path(self._prefix).name}"
         parts = [tag("h1", title), *self._overview(traits)]
         for number, trait in enumerate(traits, 1):
+            self._journal.progress("Report", number - 1, len(traits))
             parts.append(tag("h2", trait, id=f"trait{number}"))
-            parts += [*self._screen(trait, number), *self._refinement(trait, number), *self._validation(trait, number)]
-            self._journal.progress("Traits", number, len(traits))
-        return document(title, [*parts, *self._sources()])
+            for section in (self._loci, self._screen, self._refinement, self._validation):
+                parts += section(trait, number)
+        return document(title, [*parts, *self._about_the_runs()])
 
-    def _of(self, name: str, trait: str) -> list[Row]:
-        return self._rows.get(name, {}).get(trait, [])
-
-    def _paths(self, trait: str) -> list[Row]:
-        return [path for path in self._about.get("screen", {}).get("paths", []) if path["trait"] == trait]
-
-    def _figure(self, name: str, number: int, text: str, height: float, draw: Callable[["Figure"], None]) -> Markup:
-        png = self.images[f".trait{number}.{name}.png"] = figures.png(draw, height)
+    def _figure(
+        self, name: str, number: int, text: str, height: float, draw: Callable[[canvas.Figure], None], width: float = 9
+    ) -> Markup:
+        """Number 0 is for all traits."""
+        png = self.images[f".trait{number}.{name}.png" if number else f".{name}.png"] = canvas.png(draw, width, height)
         return image(png, text)
 
-    def _genome(self, markers: list[Row]) -> figures.Genome:
-        return figures.Genome(self._about.get("screen", {}).get("chromosomes", {}), markers)
+    def _genome(self, markers: list[Row]) -> Genome:
+        return Genome(self._stored.chromosomes, markers)
 
     def _overview(self, traits: list[str]) -> Iterator[Markup]:
-        yield from map(warning, self._cautions)
-        for command, about in self._about.items():
+        stored = self._stored
+        yield from map(warning, stored.cautions)
+        for command, about in stored.about.items():
             for trait, reason in about.get("failed_traits", {}).items():
                 yield warning(f"bits {command} could not analyse {trait}. {reason}")
-        if len(traits) > 1:
-            rows = [
-                [tag("a", trait, href=f"#trait{number}"), *self._counts(trait)]
-                for number, trait in enumerate(traits, 1)
-            ]
-            yield table(["trait", "samples", "markers", "screened", "first marker"], rows)
+        if count := sum(len(about.get("warnings", ())) for about in stored.about.values()):
+            yield tag(
+                "p", "Read ", tag("a", f"the {counted(count, 'warning')}", href="#runs"), " first.", class_="warning"
+            )
+        if len(traits) < 2:
+            return
+        rows = [self._summary(trait, number) for number, trait in enumerate(traits, 1)]
+        yield from _listing(rows, {name: name for name in rows[0] if any(row[name] is not None for row in rows)})
+        loci = {trait: stored.rows("loci", trait) for trait in traits[:200]}
+        if every := [row for own in loci.values() for row in own]:
+            draw = partial(association.loci_of_traits, genome=self._genome(every), loci=loci)
+            yield self._figure("loci", 0, "The loci of every trait", 1.2 + 0.14 * len(loci), draw)
 
-    def _counts(self, trait: str) -> list[object]:
-        paths, screened = self._paths(trait), self._of("screened", trait)
-        if not paths:
-            return [None] * 4
-        return [paths[0]["n"], paths[0]["p"], len(screened), screened[0]["snp"] if screened else None]
+    def _summary(self, trait: str, number: int) -> Row:
+        stored = self._stored
+        fitted, paths = (stored.entries(command, trait) for command in ("loci", "screen"))
+        about, loci, screened = (*fitted, *paths, {})[0], stored.rows("loci", trait), stored.rows("screened", trait)
+        return {
+            "trait": tag("a", trait, href=f"#trait{number}"),
+            "samples": about.get("n"),
+            "markers": about.get("p"),
+            "h": about.get("h_before", about.get("h")),
+            "loci": len(loci) if fitted else None,
+            f"at ≥ {SURE}": sum(row["probability"] >= SURE for row in loci) if fitted else None,
+            "screened": len(screened) if paths else None,
+            "first marker": (*loci, *screened, {})[0].get("snp"),
+            "inflation": about.get("inflation"),
+        }
+
+    def _loci(self, trait: str, number: int) -> Iterator[Markup]:
+        stored = self._stored
+        if not (entries := stored.entries("loci", trait)):
+            return
+        about, loci = stored.about["loci"], stored.rows("loci", trait)
+        yield tag("p", _finding(entries[0], loci))
+        if loci:
+            yield from _listing(loci, _LOCUS)
+            unit = "log odds" if about["family"] == BINOMIAL else f"{about['transform'] or 'trait'} units"
+            yield tag(
+                "p",
+                f"Follow up loci with a probability of {SURE} or more. Effects are in {unit} for each "
+                "copy of the allele, given the other loci. A set holds the causal marker with a chance of "
+                f"{100 * about['coverage']:g}%, if the locus is real and that marker is genotyped.",
+                class_="note",
+            )
+        yield from self._scan("loci", trait, number, loci)
+        yield from self._regions(trait, number, loci)
+
+    def _scan(self, command: str, trait: str, number: int, loci: list[Row]) -> Iterator[Markup]:
+        scan = self._stored.scan(command, trait)
+        if scan is not None or loci:
+            genome = self._genome(loci if scan is None else outline(scan))
+            draw = partial(association.manhattan, genome=genome, scan=scan, loci=loci)
+            yield self._figure("manhattan", number, "Manhattan plot", 3.2, draw)
+        if scan is not None:
+            draw = partial(
+                association.quantiles, scan=scan, inflation=self._stored.entries(command, trait)[0]["inflation"]
+            )
+            yield self._figure("qq", number, "QQ plot", 3.2, draw, width=4)
+        elif command == "loci":
+            yield tag("p", "For every marker's p-value and a QQ plot, pass --scan.", class_="note")
+
+    def _regions(self, trait: str, number: int, loci: list[Row]) -> Iterator[Markup]:
+        stored, about = self._stored, self._stored.about["loci"]
+        members, classes = (grouped(stored.rows(name, trait), "locus") for name in ("credible", "classes"))
+        value = f"{trait} ({about['transform']})" if about["transform"] else trait
+        scan, most = stored.scan("loci", trait), max(_MOST_REGIONS // len(about["traits"]), 1)
+        for row in loci[:most]:
+            own = row["locus"]
+            yield tag("h3", f"Locus {own}: {row['snp']}")
+            names = [f"{member['snp']} ({member['pip']:.2f})" for member in members[own]]
+            rest = f", and {len(names) - 12:,} more" * (len(names) > 12)
+            yield tag("p", f"Probability {row['probability']:.3f}. The set, with each pip: ", names[:12], f"{rest}.")
+            label = None if about["family"] == BINOMIAL else value
+            draw = partial(association.locus, members=members[own], classes=classes[own], scan=scan, value=label)
+            yield self._figure(f"locus{own}", number, "The region, and the trait by genotype", 2.7, draw)
+        if len(loci) > most:
+            yield tag(
+                "p", f"The surest {most:,} of {len(loci):,} loci are drawn. For more, run fewer traits.", class_="note"
+            )
 
     def _screen(self, trait: str, number: int) -> Iterator[Markup]:
-        paths, trace, screened = self._paths(trait), self._of("trace", trait), self._of("screened", trait)
+        paths, trace, screened = (
+            self._stored.entries("screen", trait),
+            self._stored.rows("trace", trait),
+            self._stored.rows("screened", trait),
+        )
         if not paths:
             return
         yield tag("h3", "Screen")
         yield tag("p", f"{len(screened):,} of {paths[0]['p']:,} markers were kept, on {paths[0]['n']:,} samples.")
         if any(path["stop_reason"] == SIZE_CAP for path in paths):
             yield warning("A path ended at the size cap, not by its rule. See --expected-hits and --max-size.")
+        yield from self._scan("screen", trait, number, [])
         columns = {"lambda_expr": "path", "lambda": "λ", "w": "w", "size": "kept", "stop_reason": "stopped by"}
         yield from _listing(paths, columns)
         text = "The trace of each path, and the overlap among the paths"
@@ -128,14 +166,14 @@ class Report:
             "genome", number, text, 3, lambda figure: figures.screened_on_genome(figure, genome, trace, screened)
         )
         columns = {"best_step": "step", **_MARKER, "effect_allele_freq": "frequency", "lambdas": "kept by"}
-        if "proxies" in self._rows:
-            proxies = grouped(self._of("proxies", trait), "marker_index")
+        if self._stored.has("proxies"):
+            proxies = grouped(self._stored.rows("proxies", trait), "marker_index")
             screened = [row | {"proxies": len(proxies.get(row["marker_index"], ()))} for row in screened]
             columns["proxies"] = "proxies"
         yield from _listing(screened, columns)
 
     def _refinement(self, trait: str, number: int) -> Iterator[Markup]:
-        refined, models = self._of("refined", trait), self._of("models", trait)
+        refined, models = self._stored.rows("refined", trait), self._stored.rows("models", trait)
         if not models:
             return
         yield tag("h3", "Refinement")
@@ -163,7 +201,7 @@ class Report:
         yield from _listing(changes, columns | {"added": "added to the best", "removed": "removed from it"})
 
     def _validation(self, trait: str, number: int) -> Iterator[Markup]:
-        if rows := self._of("cv", trait):
+        if rows := self._stored.rows("cv", trait):
             yield tag("h3", "Cross-validation")
             splits = counted(len(grouped(rows, "split")), "split")
             yield tag("p", f"{splits}, with {rows[0]['n_train']:,} training and {rows[0]['n_test']:,} test samples.")
@@ -173,19 +211,29 @@ class Report:
             )
             yield table(*cv_means(rows))
 
-    def _sources(self) -> Iterator[Markup]:
-        yield tag("h2", "Commands")
-        for about in self._about.values():
+    def _about_the_runs(self) -> Iterator[Markup]:
+        yield tag("h2", "Warnings, guesses and methods", id="runs")
+        for command, about in self._stored.about.items():
+            yield tag("h3", f"bits {command}")
             yield tag("p", tag("code", about["command"]), f" (bits {about['program_version']}, {about['created']})")
+            yield from map(warning, about.get("warnings", ()))
+            if guesses := about.get("guesses"):
+                yield tag("h4", "How the files were read")
+                yield tag("ul", *(tag("li", guess) for guess in guesses), class_="note")
+            if command in ("loci", "screen"):
+                yield tag("h4", "For a methods section")
+                yield tag("p", methods_paragraph(command, about))
 
 
-_MARKER = {"snp": "marker", "chrom": "chromosome", "pos": "position", "effect_allele": "effect allele"}
-
-
-def _needed(name: str, result: pa.Table) -> pa.Table:
-    if name == "models":
-        return result.filter(result["rank"].to_numpy() <= _TOP_MODELS)
-    return result.drop_columns("predictor") if name == "refined" else result
+def _finding(entry: Row, loci: list[Row]) -> str:
+    cases = f" ({counted(entry['cases'], 'case')})" if "cases" in entry else ""
+    found = count_of_loci([row["probability"] for row in loci])
+    text = f"{entry['n']:,} samples{cases} and {entry['p']:,} markers: {found}."
+    if entry["h"] is None:
+        return f"{text} There is no kinship term."
+    return f"{text} The polygenic share is h = {entry['h_before']:.3f}" + (
+        f", and {entry['h']:.3f} beside the loci." if loci else "."
+    )
 
 
 def _listing(rows: list[Row], columns: dict[str, str]) -> Iterator[Markup]:

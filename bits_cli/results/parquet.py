@@ -17,6 +17,7 @@ from bits_cli.tables.files import reading
 from bits_cli.version import __version__
 
 Provenance = dict[str, Any]
+_REPEATED = ("trait", "chrom", "effect_allele", "other_allele")
 _KEY, _CHECKSUM = b"bits", b"bits_checksum"
 
 
@@ -44,7 +45,8 @@ def provenance_of(table: pa.Table) -> Provenance:
 def to_parquet(table: pa.Table) -> bytes:
     about, sink = table.schema.metadata[_KEY], pa.BufferOutputStream()
     sealed = table.replace_schema_metadata({_KEY: about, _CHECKSUM: checksum(table, about)})
-    pq.write_table(sealed, sink, compression="zstd")
+    repeated = [name for name in table.column_names if name in _REPEATED]  # Trying all would double the time.
+    pq.write_table(sealed, sink, compression="zstd", use_dictionary=repeated)
     return sink.getvalue().to_pybytes()
 
 
@@ -71,6 +73,14 @@ def read_stored(path: Path, made_by: str, schema: pa.Schema | None = None) -> pa
         raise
     except (pa.ArrowException, OSError, KeyError, TypeError, ValueError):
         raise InputError(f"{path} is damaged, or was not written by bits {made_by}".rstrip() + f". {again}") from None
+
+
+def stored_provenance(path: Path) -> Provenance:
+    """Unchecked, and empty if there is none to be had."""
+    try:
+        return dict(json.loads(pq.read_schema(path).metadata[_KEY]))
+    except (pa.ArrowException, OSError, KeyError, TypeError, ValueError):
+        return {}
 
 
 def read_result(prefix: str, suffix: str, schema: pa.Schema, made_by: str) -> pa.Table:

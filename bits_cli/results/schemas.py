@@ -136,3 +136,15 @@ CREDIBLE = pa.schema([*_MARKER, *_ALLELES, ("locus", _WHOLE), ("pip", _REAL), ("
 WEIGHTS = pa.schema(
     [*_MARKER, *_ALLELES, ("mean", _REAL), ("weight", _REAL), ("error_unit", _REAL), ("errors", pa.list_(pa.int8()))]
 )
+CLASSES = pa.schema(
+    [
+        ("trait", _TEXT),
+        ("locus", _WHOLE),
+        ("copies", _REAL),
+        ("samples", _WHOLE),
+        *((name, _REAL) for name in ("mean", "q05", "q25", "median", "q75", "q95")),
+    ]
+)
+SCAN = pa.schema(
+    [*_MARKER, *_ALLELES, *((name, _REAL) for name in ("effect", "se", "p_value", "neg_log10_p")), ("is_exact", _FLAG)]
+)

@@ -14,6 +14,8 @@ MARKER_LABEL = 50
 MARKER_STATE = 205
 # What a logistic model adds to that; and the copies of a model's rows that Newton's method holds at once.
 LOGISTIC_MARKER, LOGISTIC_FITS = 150, 7
+# A row of a scan, in its trait's table, in the joined one, and as Parquet.
+SCAN_ROW = 300
 # A sample's IDs, and its share of lookup tables and of the columns in flight.
 SAMPLE_STATE = 3500
 # A cell of a phenotype or covariate table, as text and as a number.

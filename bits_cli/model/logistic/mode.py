@@ -1,7 +1,8 @@
 """The posterior mode of a logistic model, by Newton's method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -10,6 +11,19 @@ from bits_cli.arrays import Floats
 _CONVERGED = 1e-16  # Newton's decrement. The determinant moves with the coefficients, so they must be this close.
 _FAST = 0.02  # While the decrement shrinks by this factor, an old Hessian is good enough.
 _MOST_STEPS = 300
+
+
+Value = TypeVar("Value")
+
+
+class _lazy(Generic[Value]):
+    """`functools.cached_property`, without the lock with which Python 3.11 makes all threads take turns."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: Any, owner: type) -> Value:
+        return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
 
 
 def chance_of(log_odds: Floats) -> Floats:
@@ -34,11 +48,11 @@ class Mode:
     precisions: Floats  # Of their priors; 0 is flat.
     coefficients: Floats
 
-    @cached_property
+    @_lazy
     def linear(self) -> Floats:
         return self.coefficients @ self.rows
 
-    @cached_property
+    @_lazy
     def _likelihood(self) -> tuple[Floats, Floats, Floats]:
         return likelihood_at(self.linear, self.signs)
 
@@ -58,26 +72,26 @@ class Mode:
     def height(self) -> float:
         return self.log_likelihood - float(self.precisions @ np.square(self.coefficients)) / 2
 
-    @cached_property
+    @_lazy
     def hessian(self) -> Floats:
         scaled = self.rows * np.sqrt(self.weights)
         return scaled @ scaled.T + np.diag(self.precisions)
 
-    @cached_property
+    @_lazy
     def inverse_root(self) -> Floats:
         """R, with RᵀR the inverse of the Hessian."""
         values, vectors = np.linalg.eigh(self.hessian)
         return (vectors / np.sqrt(np.maximum(values, 1e-16 * values[-1]))).T
 
-    @cached_property
+    @_lazy
     def whitened(self) -> Floats:
         return self.inverse_root @ self.rows
 
-    @cached_property
+    @_lazy
     def leverages(self) -> Floats:
         return np.einsum("kn,kn->n", self.whitened, self.whitened)
 
-    @cached_property
+    @_lazy
     def log_marginal(self) -> float:
         """L of the method."""
         log_prior = np.log(self.precisions[self.precisions > 0]).sum()

@@ -23,6 +23,9 @@ from bits_cli.model.path.related import RelatedCandidates
 from bits_cli.model.polygenic.norms import MarkerSpectra, Norms
 from bits_cli.model.polygenic.spectrum import Spectrum, Whitening
 from bits_cli.model.priors import Posterior
+from bits_cli.model.scan.linear import scan_linear
+from bits_cli.model.scan.logistic import scan_logistic
+from bits_cli.model.scan.tests import Tests
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,7 @@ class Markers(Protocol):
     def path_state(self) -> list[Floats]: ...
     def take_up(self, setting: Setting, state: list[Floats], members: list[int]) -> Offer: ...
     def strongest(self, vector: Floats, count: int) -> Scores: ...
+    def scan(self, p_y: Floats, total: float, ratio: float, baseline: Mode | None) -> tuple[MarkerStats, Tests]: ...
     def sample_gram(self) -> Floats: ...
     def correlated(self, columns: list[Column], min_r2: float) -> list[Scores]: ...
 
@@ -183,6 +187,14 @@ class MarkerBlock:
         least = np.partition(sizes, -count)[-count] if count < len(sizes) else 0
         positions = np.flatnonzero(sizes >= max(least - 1e-6 * sizes.max(initial=0), 0))
         return Scores(self.store.stats.index[positions], sizes[positions])
+
+    def scan(self, p_y: Floats, total: float, ratio: float, baseline: Mode | None) -> tuple[MarkerStats, Tests]:
+        self.end_path()
+        if baseline:
+            return self.store.stats, scan_logistic(self.design, baseline)
+        return self.store.stats, scan_linear(
+            self.design, self.product(p_y), total, self.spectra if ratio else None, ratio
+        )
 
     def sample_gram(self) -> Floats:
         """ZDZᵀ with D the squared scales: XXᵀ before the intercept and covariates are projected out."""

@@ -14,6 +14,7 @@ ALL_EXACT_UP_TO = 2e11  # n²p: a few seconds.
 _SAMPLED = 512
 _MARGIN = 0.9  # The floor stays this far below the least ratio that has been seen.
 _STRUCTURE = 32  # Leading eigenvectors. Markers that lie along them would drag everyone's floor down.
+_ESTIMATED_ALONG = 256  # Leading eigenvectors.
 _SHIFT = 1 / ratio_of(HIGHEST_SHARE)
 _TERMS = 80  # Enough for 1e-12 when eigenvalues reach 50,000.
 NORM_BYTES = 8 * _TERMS
@@ -62,6 +63,19 @@ class MarkerSpectra:
                 self._moments[self._slot[own]] = moments
                 self._used += len(own)
         return np.maximum(norms, 0)
+
+    def estimate(self, ratio: float, exact: Floats) -> Floats:
+        """Every xᵀPx: exactly along the leading eigenvectors, and elsewhere as in the markers that are always exact."""
+        design, spectrum = self._design, self.spectrum
+        vectors, weights = spectrum.vectors[::-1], 1 / (1 + ratio * spectrum.values[::-1])
+        along, rest, products = np.zeros(len(exact)), design.norms.copy(), np.empty((LANES, len(exact)))
+        for rows in slices(min(_ESTIMATED_ALONG, len(vectors) // LANES // 2 * LANES), LANES):
+            design.multiply(vectors[rows], products)
+            np.square(products, out=products)
+            along += weights[rows] @ products
+            rest -= products.sum(axis=0)
+        own = self.always_exact
+        return along + np.maximum(rest, 0) * (exact[own] - along[own]).sum() / max(rest[own].sum(), 1e-300)
 
     @property
     def known(self) -> Mask:

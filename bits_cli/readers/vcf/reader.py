@@ -142,6 +142,7 @@ class _File:
                     0,
                     2**30,
                 }
+            journal.progress("Reading records", int(totals[records.RECORDS]))
             if len(labels) > 2**22:
                 tables.append(self._markers(labels))
                 labels = bytearray()

@@ -71,7 +71,9 @@ class CrossValidation:
                         evaluate(rows, [trait for trait in traits if trait not in queue.failures], test, split)
         queue.report_failures()
         details = {"kinship": self._methods.model.kinship, "pcs": inputs.pcs, **inputs.scale, **asdict(self._splits)}
-        about = provenance(command, inputs=inputs.fingerprints, failed_traits=queue.failures, **details)
+        about = provenance(
+            command, inputs=inputs.fingerprints, failed_traits=queue.failures, **details, **journal.record()
+        )
         tables = [pa.Table.from_pylist(results[trait], schemas.CV) for trait in results if trait not in queue.failures]
         return Outcome({"cv": stack(tables, schemas.CV, about)}, queue.failures)
 

@@ -41,6 +41,10 @@ class LociMethod:
             raise InputError("--lambda: bits loci takes one value. Leave it out to have it fitted.")
         self._w = None if options.expected_hits is None else w_expression(prior, "")
 
+    @property
+    def fixed(self) -> dict[str, bool]:
+        return {"h": self.model.polygenic is not None, "lambda": bool(self._lambdas), "prior_odds": bool(self._w)}
+
     def demand(self, inputs: Inputs, n: int) -> Demand:
         p = len(inputs.selection)
         pool, loci = min(3 * pool_size(n), p), min(MOST_LOCI, n // 2, p)

@@ -3,12 +3,15 @@
 import numpy as np
 import pyarrow as pa
 
+from bits_cli.arrays import Floats, Indices
 from bits_cli.genotypes.store import MarkerStats
 from bits_cli.model.loci.family import Estimates
 from bits_cli.model.loci.locus import Locus, inclusion
 from bits_cli.readers.dataset import Genotypes
 from bits_cli.results import schemas
 from bits_cli.results.marker_rows import describe
+
+_MOST_CLASSES = 9
 
 
 def credible_table(
@@ -57,3 +60,24 @@ def loci_table(
         "n": [n] * len(loci),
     }
     return pa.table(described.columns | columns, schema=schemas.LOCI)
+
+
+def class_table(genotypes: Genotypes, leads: MarkerStats, trait: str, rows: Indices, values: Floats) -> pa.Table:
+    """The trait among the samples with each genotype of each lead."""
+    coding, entries = genotypes.source.coding, []
+    is_flipped = describe(genotypes, leads, trait).slope * leads.slope < 0
+    for number, index in enumerate(leads.index):
+        calls = genotypes.source.values(np.array([index]))[0, rows]
+        calls = coding.mirrored(calls) if coding and is_flipped[number] else calls
+        calls, own = calls[~np.isnan(calls)], values[rows][~np.isnan(calls)]
+        if coding:
+            calls = np.round(calls)
+        if len(np.unique(calls)) > _MOST_CLASSES:  # Then by thirds, each called by its median.
+            thirds = np.searchsorted(np.quantile(calls, [1 / 3, 2 / 3]), calls)
+            for third in np.unique(thirds):
+                calls[thirds == third] = np.median(calls[thirds == third])
+        for copies in np.unique(calls).tolist():
+            among = own[calls == copies]
+            numbers = [copies + 0.0, len(among), among.mean(), *np.quantile(among, [0.05, 0.25, 0.5, 0.75, 0.95])]
+            entries.append(dict(zip(schemas.CLASSES.names, [trait, number + 1, *numbers], strict=True)))
+    return pa.Table.from_pylist(entries, schemas.CLASSES)

@@ -21,13 +21,21 @@ from bits_cli.results.marker_rows import chromosome_lengths
 from bits_cli.results.outcome import Outcome
 from bits_cli.results.parquet import provenance, stack
 from bits_cli.results.progress import TraitResult, restore_finished, save_finished
+from bits_cli.results.summaries import count_of_loci
 from bits_cli.runtime.resources import Resources
 from bits_cli.runtime.threads import blas_threads
 from bits_cli.workflows.loci import rows
 from bits_cli.workflows.loci.method import Fitted, LociMethod
 from bits_cli.workflows.loci.stored_model import store_weights
+from bits_cli.workflows.scan import scan_trait, with_scan
 
-_SCHEMAS = {"loci": schemas.LOCI, "credible": schemas.CREDIBLE, "weights": schemas.WEIGHTS}
+_SCHEMAS = {
+    "loci": schemas.LOCI,
+    "credible": schemas.CREDIBLE,
+    "weights": schemas.WEIGHTS,
+    "classes": schemas.CLASSES,
+    "scan": schemas.SCAN,
+}
 
 
 class Loci:
@@ -52,7 +60,9 @@ class Loci:
         inputs, journal = self._inputs, self._journal
         self._method.advise(inputs, journal)
         queue = TraitQueue(inputs, journal)
-        host = ThisProcess(inputs, queue.sizes, self._method.demand(inputs, max(queue.sizes)), self._resources, journal)
+        demand = self._method.demand(inputs, max(queue.sizes))
+        demand = with_scan(demand, inputs) if self._method.options.scan else demand
+        host = ThisProcess(inputs, queue.sizes, demand, self._resources, journal)
         if repeated := count_repeated_ids(inputs.genotypes.markers):
             journal.warn(
                 f"{counted(repeated, 'marker')} repeat an earlier marker's ID, so the .score.tsv is ambiguous. "
@@ -69,6 +79,8 @@ class Loci:
             covariates=[covariate.name for covariate in inputs.covariates],
             pcs=inputs.pcs,
             **inputs.scale,
+            **journal.record(),
+            fixed=[name for name, value in self._method.fixed.items() if value],
             coverage=self._method.options.coverage,
             coding=coding and asdict(coding),
             marker_count=len(inputs.genotypes.markers),
@@ -95,6 +107,7 @@ class Loci:
         credible = rows.credible_table(genotypes, stats, trait, found.loci, self._method.options.coverage)
         estimates = family.estimates(found.leads)
         loci = rows.loci_table(genotypes, stats, trait, found.loci, estimates, unit, credible, problem.n)
+        self._journal.progress(f"Prediction weights of {trait}")
         if isinstance(family, Logistic):
             weights, baseline = family.weights(found.leads), np.zeros(len(problem.basis))
         else:
@@ -114,17 +127,24 @@ class Loci:
             "log_posterior": found.log_posterior,
             "model": model,
         }
-        return TraitResult({"loci": loci, "credible": credible, "weights": stored}, about)
+        classes = rows.class_table(
+            genotypes, stats.take(np.array(found.leads, dtype=np.int64)), trait, cohort.rows, values
+        )
+        tables = {"loci": loci, "credible": credible, "weights": stored, "classes": classes}
+        if problem.baseline:
+            about["cases"] = int(values[cohort.rows].sum())
+        if self._method.options.scan:
+            alone = cohort.with_kinship(problem, fitted.share_before)[0] if cohort.kinship else problem
+            tables["scan"], about["inflation"] = scan_trait(genotypes, alone, unit, trait, self._journal)
+        return TraitResult(tables, about)
 
     def _report(self, trait: str, fitted: Fitted, cohort: Cohort) -> None:
         found, family, count = fitted.found, fitted.family, len(fitted.found.loci)
-        sure = sum(locus.probability >= 0.9 for locus in found.loci)
-        finding = f"{count:,} {'locus' if count == 1 else 'loci'}, {sure:,} with a probability of 0.9 or more"
         shares = f" Polygenic share: h = {fitted.share_before:.4f}" if cohort.kinship else ""
         shares += (f" before the loci, and {family.share:.4f} after." if count else ".") if shares else ""
         self._journal.announce(
             f"Trait {trait!r} (n = {fitted.problem.n:,}, p = {fitted.problem.p:,}): "
-            f"{finding if count else 'no locus reaches a probability of 0.5'}.{shares}"
+            f"{count_of_loci([locus.probability for locus in found.loci])}.{shares}"
         )
         self._journal.note(f"Trait {trait!r}: lambda = {family.penalty:.6g}, prior odds {found.odds:.3g}.")
         if found.is_capped:

@@ -114,6 +114,7 @@ def run_refinement(
         screen_run=screens and next(iter(screens.values())).run,
         seed=options.seed,
         **inputs.scale,
+        **journal.record(),
         coding=coding and asdict(coding),
         marker_count=len(inputs.genotypes.markers),
         traits=[result[2] for result in ordered],

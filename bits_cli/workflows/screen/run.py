@@ -25,11 +25,12 @@ from bits_cli.results.parquet import provenance, stack
 from bits_cli.results.progress import TraitResult
 from bits_cli.runtime.resources import Resources
 from bits_cli.runtime.threads import blas_threads
+from bits_cli.workflows.scan import scan_trait, with_scan
 from bits_cli.workflows.screen import rows
 from bits_cli.workflows.screen.method import Method, PathSpec
 from bits_cli.workflows.screen.progress import Progress
 
-_SCHEMAS = {"screened": schemas.SCREENED, "trace": schemas.TRACE, "proxies": schemas.PROXIES}
+_SCHEMAS = {"screened": schemas.SCREENED, "trace": schemas.TRACE, "proxies": schemas.PROXIES, "scan": schemas.SCAN}
 
 
 class Screen:
@@ -68,6 +69,7 @@ class Screen:
     def _host(self, queue: TraitQueue, cluster: ClusterOptions) -> AbstractContextManager[Host]:
         inputs, largest = self._inputs, max(queue.sizes)
         demand = self._method.demand(largest, len(inputs.selection))
+        demand = with_scan(demand, inputs) if self._method.options.scan else demand
         if cluster.is_requested:
             from bits_cli.cluster.connect import open_cluster
 
@@ -101,6 +103,8 @@ class Screen:
         result = {"screened": screened, "trace": pa.concat_tables(traces)}
         if method.options.proxies is not None:
             result["proxies"] = rows.proxy_table(genotypes, cohort.markers, screened, method.options.proxies)
+        if method.options.scan:
+            result["scan"], common["inflation"] = scan_trait(genotypes, problem, unit, trait, self._journal)
         return TraitResult(
             result,
             [common | spec.describe() | {"size": len(path.kept), "stop_reason": path.reason} for spec, path in paths],
@@ -149,6 +153,7 @@ class Screen:
             pcs=self._inputs.pcs,
             kinship=self._method.model.kinship,
             **self._inputs.scale,
+            **self._journal.record(),
             paths=[path for result in results for path in result.about],
             failed_traits=failures,
             chromosomes=chromosome_lengths(self._inputs.genotypes.markers),

@@ -1,0 +1,1 @@
+"""Every marker tested alone."""
