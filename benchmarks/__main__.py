@@ -5,10 +5,10 @@ from benchmarks.measuring import FOLDER
 
 USUAL = [
     *(speed.screen, speed.startup, speed.traits, formats.dosages, formats.hard_calls, scale.cluster),
-    *(speed.refinement, speed.loci, scale.memory),
+    *(speed.refinement, speed.loci, speed.scan, speed.cases, speed.trial, scale.memory),
 ]
 ON_REQUEST = [
-    *(speed.methods, speed.long_path, calibration.calls, calibration.prediction),
+    *(speed.methods, speed.long_path, calibration.calls, calibration.prediction, calibration.binary, calibration.tails),
     *(scale.cohort, scale.large, scale.growth),  # These write 14 GB of panels.
 ]
 

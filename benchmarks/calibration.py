@@ -1,9 +1,12 @@
 """Whether probabilities, credible sets and intervals mean what they say, on traits with known causal markers."""
 
 import csv
+import json
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 
 from benchmarks.measuring import FOLDER, bits, report
 from benchmarks.panels import Panel, mouse
@@ -116,3 +119,46 @@ def prediction() -> None:
         rows = [row for own in _held_out(flags, [cells[:2] for cells in fam[::5]]).values() for row in own]
         covered = np.mean([row["lower"] < values[row["trait"]][row["iid"]] < row["upper"] for row in rows])
         report(f"95% intervals, {name} mouse traits", "", f"cover {covered:.1%}", "93 to 97%", 0.93 <= covered <= 0.97)
+
+
+def binary() -> None:
+    panel = mouse()
+    print(
+        "\n| Traits | Cases | Family | True calls | False calls | Sets that cover; median size | Right at `pip` ≥ 0.9 |"
+    )
+    print("| --- " * 7 + "|")
+    for seed, (name, share) in enumerate(product(("null", "sparse"), (0.02, 0.5)), SEED + 20):
+        truth, flags = simulated(panel, name, seed, *ARCHITECTURES[name], "--prevalence", share)
+        for family in ("binomial", "gaussian"):
+            cells = _loci(truth, [*flags, "--family", family]).cells()
+            print("|", " | ".join([name, f"{share:.0%}", family, *cells]), "|", flush=True)
+    print()
+    _, flags = simulated(panel, "sparse", SEED + 25, *ARCHITECTURES["sparse"], "--prevalence", 0.2)
+    values, fam = trait_values(FOLDER / flags[-1]), (FOLDER / f"{panel}.fam").read_text().splitlines()
+    predicted = _held_out([*flags, "--family", "binomial"], [line.split()[:2] for line in fam[::5]])
+    pairs = np.array(
+        [(row["prediction"], values[trait][row["iid"]]) for trait, own in predicted.items() for row in own]
+    )
+    for low, high in pairwise([0, 0.05, 0.2, 0.5, 0.8, 1]):
+        own = pairs[(pairs[:, 0] > low) & (pairs[:, 0] <= high)]
+        chance, share = own.mean(axis=0)
+        report(f"{len(own):,} held-out mice predicted at {low} to {high}", "", f"mean {chance:.3f}; cases {share:.3f}")
+
+
+def tails() -> None:
+    """The scan's p-values where there is nothing to find."""
+    families = Panel("nam", 3951, 40_000)  # Large enough for approximate p-values.
+    families.flags()
+    for label, panel in (("mouse", mouse()), ("`nam` with 40,000 markers", families.name)):
+        _, flags = simulated(panel, "polygenic", SEED + 30, *ARCHITECTURES["polygenic"])
+        bits("screen", *flags, "--kinship", "markers", "--lambda", 1, "--max-size", 1, "--scan")
+        about = json.loads(pq.read_schema(FOLDER / "bits.scan.parquet").metadata[b"bits"])
+        low, middle, high = np.quantile([path["inflation"] for path in about["paths"]], [0, 0.5, 1])
+        found = f"median {middle:.3f}, from {low:.3f} to {high:.3f}"
+        report(f"Inflation factor, polygenic traits, {label}", "", found, "0.9 to 1.1", 0.9 <= low <= high <= 1.1)
+    _, flags = simulated(mouse(), "null", SEED + 31, "--causal", 0, "--prevalence", 0.02)
+    for family in ("binomial", "gaussian"):
+        bits("screen", *flags, "--family", family, "--lambda", 1, "--max-size", 1, "--scan")
+        p_values = pq.read_table(FOLDER / "bits.scan.parquet")["p_value"].to_numpy()
+        excess = ", ".join(f"{np.mean(p_values < level) / level:.2f}× at {level:g}" for level in (1e-2, 1e-3, 1e-4))
+        report(f"Small p-values against their level, null mouse traits with 2% cases, {family}", "", excess)

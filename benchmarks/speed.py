@@ -6,8 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import BITS, against, bits, measure, report, seconds_of, steps_kept, trace_of, warm_screen
-from benchmarks.panels import NAM, OUTBRED, against_baseline, mouse
+from benchmarks.measuring import (
+    BITS,
+    FOLDER,
+    against,
+    bits,
+    measure,
+    plink2,
+    report,
+    seconds_of,
+    steps_kept,
+    trace_of,
+    warm_screen,
+)
+from benchmarks.panels import NAM, OUTBRED, Panel, against_baseline, mouse
 from bits_cli.arrays import slices
 from bits_cli.genotypes.sample_products import GRAM_BLOCK
 
@@ -90,3 +102,40 @@ def loci() -> None:
     cost, glm = bits("loci", *NAM.flags()), NAM.glm()
     against("`loci` on `nam`", cost, "`plink2 --glm`", glm.seconds, 25)
     report("Its peak memory", f"{cost.peak_bytes / 1e9:.2f} GB", "", "under 2 GB", cost.peak_bytes < 2e9)
+    against("The same with `--scan`", bits("loci", *NAM.flags(), "--scan"), "`loci` alone", cost.seconds, 1.5)
+    page, size = bits("report", "bits"), (FOLDER / "bits.html").stat().st_size
+    report("Its report", page, f"{size / 1e6:.1f} MB", "under 5 MB", size < 5e6)
+
+
+def scan() -> None:
+    glm, plain = NAM.glm(), warm_screen(*NAM.flags())
+    added = warm_screen(*NAM.flags(), "--scan").seconds - plain.seconds
+    ratio = added / glm.seconds
+    report(
+        "`--scan`, added to the screen of `nam`",
+        f"{added:.2f} s",
+        f"{ratio:.2f}× the time of `plink2 --glm` ({glm.seconds:.2f} s)",
+        "at most 1×",
+        ratio <= 1,
+    )
+
+
+def cases() -> None:
+    trait = NAM.trait()
+    flags = "--bfile", NAM.name, "--pheno", NAM.write("case", 1 + (trait > np.quantile(trait, 0.8))[None])
+    steps = "--lambda", "p/n", "--stop", "size", "--max-size"
+    linear = warm_screen(*flags, *steps, 100)
+    bits("screen", *flags, *steps, 2, "--family", "binomial")
+    cost = bits("screen", *flags, *steps, 100, "--family", "binomial", repeats=3)
+    against("`nam`, 20% cases, logistic, 100 steps", cost, "the linear screen", linear.seconds, 5)
+    glm = plink2(*flags, "--glm", "allow-no-covars", "--out", "glm")
+    report("`plink2 --glm` on that trait", glm, f"{glm.seconds / cost.seconds:.2f}× the time of the logistic screen")
+
+
+def trial() -> None:
+    panel, rng = Panel("nam", 5000, 2000), np.random.default_rng(1)
+    flags, values = panel.flags()[:2], panel.trait()[:, None] + 3 * rng.normal(size=50) + rng.normal(size=(panel.n, 50))
+    rows = (f"s{line}\tE{site}\t{value:.3f}\n" for (line, site), value in np.ndenumerate(values))
+    (FOLDER / "trial.tsv").write_text("IID\tsite\tyield\n" + "".join(rows))
+    cost = warm_screen(*flags, "--pheno", "trial.tsv", "--average-replicates", "--adjust-for", "site", "--max-size", 1)
+    report("Means of 5,000 lines in 50 environments", cost, "", "seconds", cost.seconds < 10)

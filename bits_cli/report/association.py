@@ -105,7 +105,7 @@ def _region(axes: Any, members: list[Row], scan: pa.Table | None) -> Any:
     style = {"cmap": "viridis", "vmin": 0, "vmax": 1, "edgecolors": "black", "linewidths": 0.4, "clip_on": False}
     points = axes.scatter(x[1:], y[1:], 30, [row["r2"] for row in here[1:]], **style)
     axes.scatter(x[:1], y[:1], 50, [1.0], marker="D", **style)
-    where = f"Position on {label_of(lead['chrom'])}, Mb" if is_placed else "Order in the input"
+    where = f"Chromosome {label_of(lead['chrom'])}, Mb" if is_placed else "Order in the input"
     where += f" ({len(members) - len(here)} more of the set lie elsewhere)" * (len(here) < len(members))
     axes.set(xlabel=where, ylabel="pip" if scan is None else f"{_LOG_P}, each marker alone")
     axes.set_ylim(0, 1.05 if scan is None else axes.get_ylim()[1] * 1.05)

@@ -22,7 +22,7 @@ def methods_paragraph(command: str, about: Provenance) -> str:
     sentences = [
         f"{'The trait ' + traits[0] if len(traits) == 1 else f'Each of {len(traits):,} traits'} was analysed with "
         f"bits {about['program_version']}, on {_range(entries, 'n', ',')} samples and "
-        f"{_range(entries, 'p', ',')} markers.",
+        f"{_range(entries, 'p', ',')} markers that passed the filters.",
         *_model(about),
         _loci(about, entries) if command == "loci" else _screen(about, entries),
     ]
@@ -65,16 +65,20 @@ def _model(about: Provenance) -> list[str]:
 
 
 def _loci(about: Provenance, entries: list[Row]) -> str:
-    names = {"lambda": ("the precision λ of the effects", ".3g"), "prior_odds": ("the prior odds of a marker", ".2g")}
-    if about["kinship"] != NONE:
-        names["h"] = "the polygenic share h", ".2f"
-    settings = [
-        f"{name} was {'fixed at' if key in about['fixed'] else 'estimated as'} {_range(entries, key, style)}"
-        for key, (name, style) in names.items()
+    with_loci = [entry for entry in entries if entry["loci"]]  # Without a locus, there is nothing to estimate from.
+    parameters = [
+        ("h", "a polygenic share h", ".2f", entries if about["kinship"] != NONE else []),
+        ("lambda", "a precision λ of the effects", ".3g", entries if "lambda" in about["fixed"] else with_loci),
+        ("prior_odds", "prior odds for a marker", ".2g", entries if "prior_odds" in about["fixed"] else with_loci),
     ]
+    settings = "".join(
+        f", {'and' if number else 'with'} {name} of {_range(own, key, style)} "
+        f"({'fixed' if key in about['fixed'] else 'estimated'})"
+        for number, (key, name, style, own) in enumerate(each for each in parameters if each[3])
+    )
     return (
-        f"Loci were found by adding, swapping and dropping markers with the posterior gains of {_METHODS['bits']}; "
-        f"{', and '.join(settings)}. A locus comprises the markers with r² ≥ 0.25 to its lead. Those with a posterior "
+        f"Loci were found by adding, swapping and dropping markers with the posterior gains of {_METHODS['bits']}"
+        f"{settings}. A locus comprises the markers with r² ≥ 0.25 to its lead. Those with a posterior "
         f"probability of at least 0.5, given the others, are reported with {100 * about['coverage']:g}% credible sets."
     )
 

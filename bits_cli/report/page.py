@@ -16,6 +16,7 @@ from bits_cli.report.stored import Stored
 from bits_cli.results.summaries import SURE, Row, count_of_loci, cv_means, grouped
 
 _MOST_ROWS = 2000
+_WARNINGS_ON_TOP = 3
 _MOST_REGIONS = 300  # In the whole page, so that it stays small and quick.
 _MARKER = {"snp": "marker", "chrom": "chromosome", "pos": "position", "effect_allele": "effect allele"}
 _LOCUS = {
@@ -58,10 +59,10 @@ class Report:
         for command, about in stored.about.items():
             for trait, reason in about.get("failed_traits", {}).items():
                 yield warning(f"bits {command} could not analyse {trait}. {reason}")
-        if count := sum(len(about.get("warnings", ())) for about in stored.about.values()):
-            yield tag(
-                "p", "Read ", tag("a", f"the {counted(count, 'warning')}", href="#runs"), " first.", class_="warning"
-            )
+        warnings = list(dict.fromkeys(text for about in stored.about.values() for text in about.get("warnings", ())))
+        yield from map(warning, warnings[:_WARNINGS_ON_TOP])
+        if len(warnings) > _WARNINGS_ON_TOP:
+            yield tag("p", tag("a", f"All {len(warnings):,} warnings", href="#runs"), " are at the end of the page.")
         if len(traits) < 2:
             return
         rows = [self._summary(trait, number) for number, trait in enumerate(traits, 1)]

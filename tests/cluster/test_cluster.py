@@ -58,7 +58,8 @@ def test_local_workers_give_the_one_process_result(bits, panel):
     gapped = np.where(np.arange(200) % 4, panel.y, np.nan)
     panel.write_columns("p.tsv", a=panel.y, b=gapped, age=np.arange(200) % 9)
     flags = "screen", "--bfile", "geno", "--pheno", "p.tsv", "--covar-name", "age", "--proxies", 0.1, "--dedup"
-    run, alone = run_process(*flags, "--workers", 3), bits(*flags, "--out", "alone")
+    run, alone = run_process(*flags, "--scan", "--workers", 3), bits(*flags, "--scan", "--out", "alone")
+    assert run.column("scan", "p_value") == pytest.approx(alone.column("scan", "p_value"))
     assert_same_paths(run, alone)
     assert run.rows("screened") == alone.rows("screened")
     assert run.column("proxies", "proxy") == alone.column("proxies", "proxy")

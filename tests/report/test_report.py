@@ -3,6 +3,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 
 class Page(HTMLParser):
@@ -30,7 +31,7 @@ def test_it_is_made_from_the_parquet_files_alone_and_needs_nothing_else(bits, sc
     assert bits("report", "elsewhere/bits", "--png").code == 0
     page = Page("elsewhere/bits.html")
     assert {"Screen", "Refinement", "Cross-validation", *run.column("screened", "snp")} <= set(page.texts)
-    assert [link[:22] for link in page.links] == ["data:image/png;base64,"] * 4
+    assert [link[:22] for link in page.links if link != "#runs"] == ["data:image/png;base64,"] * 4
     assert [path.read_bytes()[:4] for path in Path("elsewhere").glob("*.png")] == [b"\x89PNG"] * 4
 
 
@@ -61,3 +62,50 @@ def test_absent_or_mixed_results_are_refused(bits, screen, clean):
     screen()
     shutil.copy("clean.trace.parquet", "bits.trace.parquet")
     bits("report", "bits").refused("different runs")
+
+
+def test_it_leads_with_the_loci_and_ends_with_guesses_and_methods(bits, loci, families):
+    families.y[4] = 900
+    families.write_columns("p.tsv", height=families.y)
+    bits("screen", "--bfile", "kin", "--pheno", "p.tsv", "--w", 0.9, "--max-size", 3)
+    run = loci("--pheno", "p.tsv", "--transform", "rank-normal", "--polygenic", 0.25, "--pcs", 2, "--scan", "--report")
+    page, leads = Page("bits.html"), run.column("loci", "snp")
+    text = " ".join(page.texts)
+    order = ["150 samples", "h = 0.250", leads[0], f"Locus {len(leads)}: {leads[-1]}", "Screen", "the IDs are in 'IID'"]
+    assert [text.index(part) for part in order] == sorted(text.index(part) for part in order)
+    assert page.tags.count("img") == 2 + len(leads) + 2
+    for part in ("'L4x' has 900", "normal scores", "2 principal components", "share h of 0.25 (fixed)", "95% credible"):
+        assert part in text
+
+
+def test_the_trait_by_genotype_counts_the_effect_allele(loci, families):
+    run = loci()
+    for lead in run.rows("loci"):
+        calls = families.calls[:, lead["marker_index"]]
+        copies = calls if lead["effect_allele"] == "A" else 2 - calls
+        classes = [row for row in run.rows("classes") if row["locus"] == lead["locus"]]
+        assert sum(row["samples"] for row in classes) == np.count_nonzero(~np.isnan(calls))
+        for row in classes:
+            own = families.y[copies == row["copies"]]
+            assert [row["samples"], row["mean"], row["median"]] == pytest.approx([len(own), own.mean(), np.median(own)])
+
+
+def test_no_locus_cases_dosages_and_hostile_names(bits, families):
+    rng = np.random.default_rng(0)
+    np.save("m.npy", families.calls * 7.3 + rng.normal(size=families.calls.shape))
+    traits = {"<i>none": rng.permutation(150) % 2, "$sick": (families.y > np.median(families.y)) * 1}
+    flags = "--matrix", "m.npy", "--pheno", families.write_columns("p.tsv", **traits), "--family", "binomial"
+    for scan in ([], ["--scan"]):
+        assert bits("loci", *flags, *scan, "--report").code == 0
+        page = Page("bits.html")
+        assert "i" not in page.tags
+        assert page.links[:2] == ["#trait1", "#trait2"]
+        assert all(part in " ".join(page.texts) for part in ("no locus reaches", "(75 cases)", "logistic model"))
+
+
+def test_a_scan_of_another_run_is_left_out(bits, loci):
+    loci("--scan", "--out", "other")
+    loci()
+    shutil.copy("other.scan.parquet", "bits.scan.parquet")
+    assert "The scan belongs to another run" in bits("report", "bits", "--png").err
+    assert not Path("bits.trait1.qq.png").exists()

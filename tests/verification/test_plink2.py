@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests import reference
-from tests.data import Panel, write_table
+from tests.data import Panel, cases_of, write_table
 from tests.running import assert_same_paths
 
 EXPORTS = {
@@ -92,3 +92,32 @@ def test_extract_accepts_the_snplist(bits, mouse, plink2):
     placed = [row["snp"] for row in run.rows("screened") if row["pos"] is not None]
     assert len(placed) > 40
     assert sorted(Path("x.snplist").read_text().split()) == sorted(placed)
+
+
+def glm(plink2, *flags):
+    plink2(*flags, "--nonfounders", "--out", "glm")
+    [path] = Path().glob("glm.*.glm.*")
+    header, *rows = (line.split() for line in path.read_text().splitlines())
+    return {row[2]: dict(zip(header, row, strict=True)) for row in rows if row[-1] == "."}
+
+
+def test_the_scan_of_the_mouse_trait_is_that_of_plink2(bits, plink2, mouse):
+    plink2("--bfile", "mouse", "--maf", 0.01, "--nonfounders", "--make-bed", "--out", "placed")
+    theirs = glm(plink2, "--bfile", "placed", "--glm", "allow-no-covars")
+    ours = bits("screen", "--bfile", "placed", "--scan", "--max-size", 1).rows("scan")
+    assert len(ours) == len(theirs) > 9000
+    assert [row["p_value"] for row in ours] == pytest.approx(
+        [float(theirs[row["snp"]]["P"]) for row in ours], rel=1e-4, abs=0
+    )
+
+
+def test_so_is_that_of_common_cases(bits, plink2):
+    panel = Panel.random(n=800, p=60)
+    panel.y = 1 + cases_of(np.random.default_rng(2), panel.calls, 0.4, effect=0.6)
+    flags = "--bed", panel.write_bed("geno"), "--covar", panel.write_columns("c.tsv", age=np.arange(800) % 11)
+    theirs = glm(plink2, "--bfile", "geno", *flags[2:], "--glm", "hide-covar", "no-firth")
+    ours = bits("screen", *flags, "--family", "binomial", "--scan", "--max-size", 1).rows("scan")
+    # PLINK's logistic regression is in single precision.
+    assert [row["p_value"] for row in ours] == pytest.approx(
+        [float(theirs[row["snp"]]["P"]) for row in ours], rel=2e-3, abs=0
+    )

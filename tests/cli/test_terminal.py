@@ -1,0 +1,83 @@
+"""Help, tables on standard output, and progress."""
+
+import os
+import pty
+import re
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from tests.running import BITS
+
+COMMANDS = ["screen", "loci", "refine", "predict", "cv", "report", "show", "simulate", "study"]
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_help_begins_with_an_example_and_fits_80_columns(bits, command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    text = bits(*command.split(), "--help").out
+    lines = text.splitlines()
+    assert lines[0] == "Example:"
+    assert lines[1].startswith(f"  bits {command or 'loci'} ")
+    assert max(map(len, lines)) <= 80
+    assert "..." not in text.replace("[ARGS]...", "")
+    assert not command or set(re.findall(r"--[a-z-]+", lines[1])) <= set(re.findall(r"^  (--[a-z-]+)", text, re.M))
+
+
+def test_help_groups_the_flags(bits):
+    sections = {part.split(":")[0]: part for part in bits("loci", "--help").out.split("\n\n")}
+    for title, flag in {"Genotypes": "--vcf", "Filters": "--mac", "Settings": "--coverage", "Output": "--scan"}.items():
+        assert f"\n  {flag} " in sections[title]
+
+
+def test_every_command_prints_the_table_that_show_prints(bits, families):
+    kin = "--bfile", "kin"
+    commands = {
+        "screened": ("screen", *kin),
+        "loci": ("loci", *kin),
+        "refined": ("refine", *kin, "--from", "bits"),
+        "predictions": ("predict", *kin, "--model", "bits"),
+        "cv": ("cv", *kin, "--splits", 1, "--methods", "gblup"),
+        "study": ("study", "--replicates", 1, "--designs", "ind", "--threads", 1),
+    }
+    for name, command in commands.items():
+        run = bits(*command, "--print", "table")
+        header, *rows = (line.split("\t") for line in run.out.splitlines())
+        assert header == [column for column in run.table(name).column_names if column != "predictor"]
+        assert len(rows) == len(run.table(name)) > 0
+        for cell, value in zip(rows[-1], (run.rows(name)[-1][column] for column in header), strict=True):
+            assert float(cell) == pytest.approx(value) if isinstance(value, float) else cell
+        assert bits("show", f"bits.{name}.parquet").out == run.out
+    for path in Path().glob("bits.*.parquet"):
+        assert len({line.count("\t") for line in bits("show", path).out.splitlines()}) == 1
+    assert bits("simulate", *kin, "--print", "table").out == Path("bits.pheno.tsv").read_text()
+    bits("loci", *kin, "--print", "snps").refused("--print table")
+
+
+def test_show_keeps_text_as_text_and_refuses_other_files(bits, panel):
+    panel.snps[:2] = "=cmd()", "a\x1b[2Jb"
+    bits("screen", "--bed", panel.write_bed("geno"), "--scan")
+    rows = [line.split("\t") for line in bits("show", "bits.scan.parquet").out.splitlines()]
+    assert [row[1] for row in rows[:4]] == ["snp", "'=cmd()", "a\\x1b[2Jb", "snp2"]
+    bits("show", "geno.bim").refused("geno.bim", "not written by bits")
+    bits("show", "absent.parquet").refused("absent.parquet")
+
+
+def test_a_terminal_sees_each_step_and_a_table_that_fits(families):
+    ours, theirs = pty.openpty()
+    command = [*BITS, "loci", "--bfile", "kin", "--scan", "--report"]
+    process = subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm", "COLUMNS": "80"})
+    os.close(theirs)
+    shown = b""
+    with suppress(OSError), open(ours, "rb", buffering=0) as terminal:  # Linux ends a terminal with an error.
+        while part := terminal.read(4096):
+            shown += part
+    assert process.wait() == 0
+    text = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", shown.decode())
+    for step in ("Reading the genotypes", "Loading the markers", "Kinship", "Loci of", "Scanning", "Writing", "Report"):
+        assert step in text
+    rows = [line for line in text.splitlines() if line.startswith("PHENO1")]
+    assert rows
+    assert all(len(row.split()) == 8 and len(row) <= 80 for row in rows)
