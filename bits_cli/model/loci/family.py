@@ -11,6 +11,8 @@ from bits_cli.model.design import Design
 class Gains(Protocol):
     """What each marker of a pool would add to one model's log marginal likelihood."""
 
+    at_once: int  # How many are best settled together.
+
     @property
     def values(self) -> Floats:
         """A bound from above, where it is not exact."""

@@ -136,6 +136,8 @@ class _Scorer:
 
 
 class _Gains:
+    at_once = 32
+
     def __init__(self, gain: Callable[[Floats], Floats], norms: Norms | None, pool: Design, positions: Indices) -> None:
         self._gain, self._norms, self._positions = gain, norms, positions
         self.values = gain(norms.values[positions] if norms else pool.norms)

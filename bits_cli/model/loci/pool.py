@@ -14,7 +14,6 @@ from bits_cli.model.priors import TIE
 NEGLIGIBLE = 1e-4  # The share of a locus's mass that may be left to markers whose odds are only bounded.
 _LEADS_TRIED = 4
 LEAST_LEAD = np.log(0.01)  # A weaker marker would need a hundred equals to make a locus.
-_SETTLED_AT_ONCE = 32
 
 
 class Pool:
@@ -74,7 +73,7 @@ class Odds:
             if self._gains.is_exact[tied].all():
                 return int(tied[0])
             doubts = np.flatnonzero(~self._gains.is_exact & (values >= LEAST_LEAD - 1))
-            self._gains.settle(doubts[np.argsort(-values[doubts])[:_SETTLED_AT_ONCE]])
+            self._gains.settle(doubts[np.argsort(-values[doubts])[: self._gains.at_once]])
 
     def locus_of(self, lead: int) -> Locus:
         [(places, r2)] = self._pool.links([lead])
@@ -87,4 +86,4 @@ class Odds:
             if not len(doubts):
                 kept = is_exact & (values > -np.inf)
                 return Locus(lead, self._pool.positions[places[kept]], values[kept], r2[kept])
-            self._gains.settle(places[doubts[-8 * _SETTLED_AT_ONCE :]])
+            self._gains.settle(places[doubts[-8 * self._gains.at_once :]])

@@ -15,6 +15,7 @@ from bits_cli.runtime.jit import kernel
 from bits_cli.runtime.threads import map_threads
 
 _LEAST_MARGIN = 0.02
+_LEAST_SHARED = 100_000  # Values in a model's rows. With fewer, threads mostly wait for Python's lock.
 _FURTHEST = 1.2  # Log odds. Once a sample has moved further, the line says little about the mode.
 
 
@@ -65,13 +66,14 @@ class LogisticGains:
         self.values = np.empty(len(reach))
         bound_gains(self._score, self.information, reach, precision, self.values)
         self.is_close, self.is_exact = np.zeros((2, len(reach)), dtype=bool)
+        self._threads = store.threads if mode.rows.size > _LEAST_SHARED else 1
         self._of_twins: dict[bytes, float] = {}
 
     def settle(self, places: Indices) -> None:
         """Bound them more closely, or make them exact if that has been done for all."""
         if not len(loose := places[~self.is_close[places]]):
             inexact = places[~self.is_exact[places]]
-            self.values[inexact] = map_threads(self._store.threads, self._exact, inexact.tolist())
+            self.values[inexact] = map_threads(self._threads, self._exact, inexact.tolist())
             self.is_exact[inexact] = True
         parts = [loose[span] for span in row_blocks(len(loose), self._store.sample_count, 2**17)]
         for part, bounds in zip(parts, map_threads(self._store.threads, self._closer, parts), strict=True):

@@ -131,8 +131,8 @@ class Loci:
             genotypes, stats.take(np.array(found.leads, dtype=np.int64)), trait, cohort.rows, values
         )
         tables = {"loci": loci, "credible": credible, "weights": stored, "classes": classes}
-        if problem.baseline:
-            about["cases"] = int(values[cohort.rows].sum())
+        if isinstance(family, Logistic):
+            about |= {"cases": int(values[cohort.rows].sum()), "deflated_by": family.inflation}
         if self._method.options.scan:
             alone = cohort.with_kinship(problem, fitted.share_before)[0] if cohort.kinship else problem
             tables["scan"], about["inflation"] = scan_trait(genotypes, alone, unit, trait, self._journal)
@@ -147,6 +147,11 @@ class Loci:
             f"{count_of_loci([locus.probability for locus in found.loci])}.{shares}"
         )
         self._journal.note(f"Trait {trait!r}: lambda = {family.penalty:.6g}, prior odds {found.odds:.3g}.")
+        if isinstance(family, Logistic) and family.inflation > 1:
+            self._journal.announce(
+                f"Trait {trait!r}: beside the loci, markers' tests are inflated by {family.inflation:.2f}, as by "
+                "relatedness, so the evidence for each locus is scaled down by that."
+            )
         if found.is_capped:
             self._journal.warn(
                 f"Trait {trait!r}: the search ended at its limit of {count:,} loci, and there are more. "
