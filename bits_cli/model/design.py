@@ -12,6 +12,7 @@ from bits_cli.genotypes.store import Store
 
 # A marker with less than this share of its variance left is a combination of what was projected out.
 COLLINEAR = 1e-8
+_KEPT_GUESSES = 16  # A wrong guess is often right a little later, but most never are.
 WIDEST_PASS = 48  # Markers whose products with all others are found together.
 
 
@@ -113,7 +114,7 @@ class Design:
         obtainable = cache.slot_of.keys() | {column.index for column in absent}
         if len(needed) > len(cache.table) or not obtainable.issuperset(needed):
             return False
-        cache.mark_used(needed)
+        cache.mark_used(needed, {column.index for column in columns})
         for part in slices(len(absent), WIDEST_PASS):
             stored = np.array([column.stored for column in absent[part]])
             slots = np.array([cache.claim(column.index) for column in absent[part]])
@@ -147,11 +148,15 @@ class Design:
 
 
 class _Cache:
-    """Rows of Zᵀz; the one unused for longest makes room. A row takes memory only once it is written."""
+    """Rows of Zᵀz; a wrong guess, or else the one unused for longest, makes room.
+
+    A row takes memory only once it is written.
+    """
 
     def __init__(self, affordable: int, markers: int, dtype: np.dtype, basis_size: int) -> None:
         self.affordable = affordable
         self.slot_of: dict[int, int] = {}
+        self._guesses: dict[int, bool] = {}  # Markers that no model has had yet, and whether each is needed now.
         self.table: Array = np.empty((0, markers), dtype)
         self.scales = np.empty(0)
         self.in_basis = np.empty((0, basis_size))
@@ -160,7 +165,7 @@ class _Cache:
         """Start afresh, if more rows are wanted and can be afforded."""
         rows = min(rows, self.affordable)
         if rows > len(self.table):
-            self.slot_of = {}
+            self.slot_of, self._guesses = {}, {}
             self.table = np.empty((rows, self.table.shape[1]), self.table.dtype)
             self.scales = np.empty(rows)
             self.in_basis = np.empty((rows, self.in_basis.shape[1]))
@@ -172,12 +177,21 @@ class _Cache:
             self.table = self.table[:0].copy()
             self.grow(self.affordable)
 
-    def mark_used(self, indices: list[int]) -> None:
+    def mark_used(self, indices: list[int], tried: set[int]) -> None:
+        """`tried` are those of them that may never join the model."""
         for index in indices:
             if index in self.slot_of:
                 self.slot_of[index] = self.slot_of.pop(index)
+        members = set(indices) - tried
+        self._guesses = {index: index in tried for index in self._guesses if index not in members}
 
     def claim(self, index: int) -> int:
-        is_full = len(self.slot_of) == len(self.table)
-        self.slot_of[index] = self.slot_of.pop(next(iter(self.slot_of))) if is_full else len(self.slot_of)
-        return self.slot_of[index]
+        spent = [guess for guess, is_needed in self._guesses.items() if not is_needed]
+        if len(spent) > _KEPT_GUESSES or len(self.slot_of) == len(self.table):
+            evicted = spent[0] if spent else next(iter(self.slot_of))
+            self._guesses.pop(evicted, None)
+            slot = self.slot_of.pop(evicted)
+        else:
+            slot = len(self.slot_of)
+        self.slot_of[index], self._guesses[index] = slot, True
+        return slot

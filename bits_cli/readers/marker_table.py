@@ -193,7 +193,7 @@ def rows_of(markers: pa.Table, indices: Indices) -> pa.Table:
     """`Table.take` without its copy of the whole table."""
     wanted = np.zeros(len(markers), dtype=bool)
     wanted[indices] = True
-    return markers.filter(wanted).take(np.searchsorted(np.unique(indices), indices))
+    return markers.filter(wanted).take(np.searchsorted(np.flatnonzero(wanted), indices))
 
 
 def indices_of(markers: pa.Table, ids: Sequence[str]) -> dict[str, list[int]]:
