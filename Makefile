@@ -1,6 +1,5 @@
 PYTHON ?= python3
 VENV ?= .venv
-# pgen and vcf need a compiler where they have no wheels, so they are left to those who ask.
 EXTRAS ?= test,excel,cluster
 BIN := $(VENV)/bin
 comma := ,
@@ -10,10 +9,12 @@ comma := ,
 example: $(VENV)/.has-bits
 	$(BIN)/bits screen --bed examples/geno.bed --pheno examples/starch.tsv --lambda p/n \
 		--out build/example --print table
+	$(BIN)/bits loci --bed examples/geno.bed --pheno examples/starch.tsv --scan --report --out build/example
 	@echo "The causal markers of this simulated trait:"
 	@cat examples/causal.tsv
+	@echo "The report is build/example.html."
 
-test: $(VENV)/.has-$(subst $(comma),+,$(EXTRAS))
+test: $(VENV)/.has-$(subst $(comma),+,$(EXTRAS)) $(VENV)/.has-readers
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 # pandas-plink holds NumPy below 2, so it gets an environment of its own.
@@ -37,6 +38,13 @@ bench: $(VENV)/.has-cluster+pgen+bgen
 $(VENV)/.has-bits: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+# These need a compiler where they have no wheels. There they are left out, and their tests skip.
+$(VENV)/.has-readers: $(VENV)/.has-bits
+	for extra in pgen bgen vcf; do \
+		$(BIN)/pip install --quiet --only-binary pgenlib,bgen,cyvcf2 --editable ".[$$extra]" || echo "No wheel for $$extra."; \
+	done
 	@touch $@
 
 $(VENV)/.has-%: $(VENV)/.has-bits
