@@ -127,13 +127,13 @@ def binary() -> None:
         "\n| Traits | Cases | Family | True calls | False calls | Sets that cover; median size | Right at `pip` ≥ 0.9 |"
     )
     print("| --- " * 7 + "|")
-    for seed, (name, share) in enumerate(product(("null", "sparse"), (0.02, 0.5)), SEED + 20):
+    for seed, (name, share) in enumerate(product(("null", "sparse"), (0.02, 0.5)), SEED + 40):
         truth, flags = simulated(panel, name, seed, *ARCHITECTURES[name], "--prevalence", share)
         for family in ("binomial", "gaussian"):
             cells = _loci(truth, [*flags, "--family", family]).cells()
             print("|", " | ".join([name, f"{share:.0%}", family, *cells]), "|", flush=True)
     print()
-    _, flags = simulated(panel, "sparse", SEED + 25, *ARCHITECTURES["sparse"], "--prevalence", 0.2)
+    _, flags = simulated(panel, "sparse", SEED + 45, *ARCHITECTURES["sparse"], "--prevalence", 0.2)
     values, fam = trait_values(FOLDER / flags[-1]), (FOLDER / f"{panel}.fam").read_text().splitlines()
     predicted = _held_out([*flags, "--family", "binomial"], [line.split()[:2] for line in fam[::5]])
     pairs = np.array(
@@ -153,8 +153,9 @@ def tails() -> None:
         _, flags = simulated(panel, "polygenic", SEED + 30, *ARCHITECTURES["polygenic"])
         bits("screen", *flags, "--kinship", "markers", "--lambda", 1, "--max-size", 1, "--scan")
         about = json.loads(pq.read_schema(FOLDER / "bits.scan.parquet").metadata[b"bits"])
-        low, middle, high = np.quantile([path["inflation"] for path in about["paths"]], [0, 0.5, 1])
-        found = f"median {middle:.3f}, from {low:.3f} to {high:.3f}"
+        factors = np.array([path["inflation"] for path in about["paths"]])
+        low, middle, high = np.quantile(factors, [0, 0.5, 1])
+        found = f"median {middle:.3f}, from {low:.3f} to {high:.3f}; {np.sum(np.abs(factors - 1) <= 0.1)} within"
         report(f"Inflation factor, polygenic traits, {label}", "", found, "0.9 to 1.1", 0.9 <= low <= high <= 1.1)
     _, flags = simulated(mouse(), "null", SEED + 31, "--causal", 0, "--prevalence", 0.02)
     for family in ("binomial", "gaussian"):
