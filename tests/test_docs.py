@@ -37,9 +37,9 @@ def test_the_tutorial(gemma_examples):
     truth = {cells[1]: cells[5] for cells in map(str.split, Path("mouse.fam").read_text().splitlines())}
     rows = [row for row in pq.read_table("mice.predictions.parquet").to_pylist() if truth[row["iid"]] != "NA"]
     observed = [float(truth[row["iid"]]) for row in rows]
-    assert np.corrcoef(observed, [row["prediction"] for row in rows])[0, 1] > 0.55
+    assert np.corrcoef(observed, [row["prediction"] for row in rows])[0, 1] > 0.65
     assert np.mean([row["lower"] < value < row["upper"] for row, value in zip(rows, observed, strict=True)]) > 0.9
-    assert Path("mice.html").read_text(encoding="utf-8").count("<img") == 4
+    assert Path("mice.html").read_text(encoding="utf-8").count("<img") == 3 + len(pq.read_table("mice.loci.parquet"))
 
 
 def test_the_python_example():
