@@ -129,14 +129,7 @@ def _render(title: str, header: Sequence[str], rows: Iterable[Sequence[object]],
     from rich.text import Text
 
     is_watched = stream is not None and stream.isatty()
-    table = Table(
-        title=Text(printable(title), "bold"),
-        title_justify="left",
-        box=box.SIMPLE_HEAD,
-        padding=(0, 0, 0, 1),
-        pad_edge=False,
-        show_edge=False,
-    )
+    table = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
     body = [list(row) for row in rows]
     for position, name in enumerate(header):
         is_number = any(isinstance(row[position], int | float) for row in body)
@@ -147,6 +140,7 @@ def _render(title: str, header: Sequence[str], rows: Iterable[Sequence[object]],
         file=stream if is_watched else io.StringIO(), force_terminal=is_watched, width=None if is_watched else 200
     )
     with console.capture() as captured:
+        console.print(Text(printable(title), "bold"))  # As the table's own, it would wrap at the table's width.
         console.print(table)
     return captured.get()
 
