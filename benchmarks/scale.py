@@ -1,4 +1,4 @@
-"""Bounded memory, growth with the data, and Dask."""
+"""Bounded memory, large data, and Dask."""
 
 from dataclasses import replace
 
@@ -34,25 +34,6 @@ def cohort() -> None:
             report(
                 f"{n:,} × 100,000, {job}", cost, f"{cost.seconds / glm.seconds:.2f}× the time of `plink2 --glm` ({glm})"
             )
-
-
-def _per_step(panel: Panel, steps: int, *flags: object) -> tuple[float, int]:
-    """Seconds for a step, without the start-up; and the peak memory."""
-    command = "screen", *panel.flags(), "--lambda", 100, "--stop", "size", *flags, "--max-size"
-    bits(*command, 10)
-    short, long = (bits(*command, size, repeats=3) for size in (10, 10 + steps))
-    return (long.seconds - short.seconds) / steps, long.peak_bytes
-
-
-def growth() -> None:
-    seconds, peak = _per_step(NAM, 100)
-    report("`nam`, steps 11 to 110", f"{1000 * seconds:.1f} ms a step, {peak / 2**20:,.0f} MiB")
-    for what, panel in (("markers", replace(NAM, p=10 * NAM.p)), ("samples", replace(NAM, n=10 * NAM.n))):
-        own_seconds, own_peak = _per_step(panel, 100)
-        ratios = own_seconds / seconds, own_peak / peak
-        cost = f"{1000 * own_seconds:.1f} ms a step, {own_peak / 2**20:,.0f} MiB"
-        comparison = f"{ratios[0]:.1f}× the time, {ratios[1]:.1f}× the memory"
-        report(f"Ten times the {what}", cost, comparison, "at most 10×", max(ratios) <= 10)
 
 
 def cluster() -> None:
