@@ -1,5 +1,6 @@
 """Names for array types. Matrices hold one marker or vector per row."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -32,7 +33,7 @@ def locate(wanted: Indices, among: Indices) -> tuple[Mask, Indices]:
 
 def aligned_empty(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:
     """An array that starts on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, dtype=np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)

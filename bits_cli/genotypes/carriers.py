@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from bits_cli.arrays import Array
 from bits_cli.runtime.jit import inlined, kernel
-from bits_cli.runtime.simd import INDEX, data_of, prefetch, vector_at
+from bits_cli.runtime.simd import INDEX, aligned_zeros, data_of, prefetch, vector_at
 
 LEAST_PLANES = 4  # Of the other markers together. Fewer are faster by popcount.
 
@@ -155,13 +155,6 @@ def _prefetch(typing: Any, planes: Any, offset: Any) -> Any:
 
 
 @inlined
-def _aligned_zeros(vectors: int) -> Array:
-    words = np.zeros(4 * vectors + 8, np.uint64)
-    start = -np.int64(words.ctypes.data) % 64 // 8
-    return words[start : start + 4 * vectors]
-
-
-@inlined
 def _transpose(planes: Array, starts: Array, first_word: int, words: int, vectors: Array, coming: int) -> None:
     """Meanwhile as many words of the next tile are fetched, from `coming` on, since memory would else lie idle."""
     for row in range(64):
@@ -213,9 +206,9 @@ def cross_carriers(
     chunks = (len(ends) - 1) // lists
     room = min(_CARRIES, chunks * _CHUNK // _GROUP + _GROUP)
     vectors, counters, carries = (
-        _aligned_zeros(_CHUNK + _GROUP),
-        _aligned_zeros(16 * lists),
-        _aligned_zeros(room * lists),
+        aligned_zeros(_CHUNK + _GROUP),
+        aligned_zeros(16 * lists),
+        aligned_zeros(room * lists),
     )
     counts, carried = counters.view(np.uint16), np.zeros(lists, np.int64)
     in_order = (np.arange(_CARRIES) * _VECTOR_BYTES).astype(np.uint16)

@@ -13,6 +13,7 @@ from bits_cli.runtime.jit import kernel
 
 # A code is its value times the scale: whole counts, and the grids of PLINK 2, of four decimals and of 8-bit BGEN.
 _GRIDS = ((np.uint8, 1), (np.uint16, 2**14), (np.uint16, 10_000), (np.uint16, 255))
+SCALES = [scale for _, scale in _GRIDS]
 _PROBE = 256  # Values that show most grids not to fit.
 
 
@@ -26,6 +27,10 @@ class Compact:
     @property
     def missing(self) -> float:
         return np.iinfo(self.codes.dtype).max if self.codes.dtype.kind == "u" else np.nan
+
+    def highest(self) -> float:
+        """Of the whole-numbered codes that stand for a value. Adding 1 makes the missing ones wrap around to 0."""
+        return float((self.codes + 1).max(initial=1) - 1) if self.codes.dtype.kind == "u" else np.inf
 
     def values(self) -> Floats:
         return np.where(self.codes == self.missing, np.nan, np.divide(self.codes, self.scale, dtype=np.float64))

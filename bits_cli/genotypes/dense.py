@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
@@ -11,11 +11,13 @@ from bits_cli.arrays import Array, Floats, Indices, Mask, slices
 from bits_cli.genotypes.compact import Compact, Shelf, Shelved, compact
 from bits_cli.genotypes.sources import Dosages, RealValues
 from bits_cli.genotypes.store import Allowance, MarkerStats, QualityFilter
+from bits_cli.genotypes.whole_products import HIGHEST_CODE, WholeColumns, as_whole, cross_whole
 from bits_cli.runtime.jit import summing_kernel
 from bits_cli.runtime.threads import map_threads
 
 _ROWS, _TILE = 6, 512  # Markers and samples whose values stay in the L1 cache.
 _CELLS = 2**19  # Of a block.
+_MOST_CACHED = 512  # Steps. Each takes eight bytes for every marker.
 
 
 @summing_kernel
@@ -42,8 +44,10 @@ def _summarise(codes: Array, missing: float, out: Array) -> None:
 
 
 @summing_kernel
-def _multiply(codes: Array, missing: float, unit: float, means: Array, vectors: Array, out: Array, start: int) -> None:
-    """out[v, start + j] = (marker j less its mean, or 0 if missing)ᵀ vectors[v]. `means` are in codes."""
+def _multiply(
+    codes: Array, missing: float, unit: float, means: Array, vectors: Array, out: Array, out_rows: Array, start: int
+) -> None:
+    """out[out_rows[v], start + j] = (marker j less its mean, or 0 if missing)ᵀ vectors[v]."""
     tile, sums = np.zeros((_ROWS, _TILE + 8)), np.empty((len(vectors) + 1, _ROWS))
     for first in range(0, len(codes), _ROWS):
         rows = min(_ROWS, len(codes) - first)
@@ -71,7 +75,7 @@ def _multiply(codes: Array, missing: float, unit: float, means: Array, vectors: 
                     sums[lane + 1, row] += b
         for lane in range(len(vectors)):
             for row in range(rows):
-                out[lane, start + first + row] = sums[lane, row] * unit
+                out[out_rows[lane], start + first + row] = sums[lane, row] * unit
 
 
 @summing_kernel
@@ -94,24 +98,37 @@ def _powers(codes: Array, missing: float, unit: float, means: Array, weights: Ar
 class _Block:
     shelved: Shelved
     means: Floats  # In codes.
+    known: Indices  # How many values are not missing.
+    highest: float  # Of those codes; infinite unless they are whole numbers.
     rows: Indices | None = None  # Those that are left, if not all.
 
-    def load(self, positions: Indices | None = None) -> Compact:
-        if positions is None:
-            return self.shelved.load(self.rows)
-        return self.shelved.load(positions if self.rows is None else self.rows[positions])
+    def load(self) -> Compact:
+        return self.shelved.load(self.rows)
+
+    def only(self, positions: Indices) -> "_Block":
+        rows = positions if self.rows is None else self.rows[positions]
+        return _Block(self.shelved, self.means[positions], self.known[positions], self.highest, rows)
+
+    @staticmethod
+    def joined(parts: list["_Block"]) -> "_Block":
+        """A copy in memory, of blocks with one kind of code."""
+        codes, means, known = map(
+            np.concatenate, zip(*((part.load().codes, part.means, part.known) for part in parts), strict=True)
+        )
+        shelved = Shelved(codes.shape, codes.dtype, parts[0].shelved.scale, codes)
+        return _Block(shelved, means, known, max(part.highest for part in parts))
 
 
 class DenseStore:
     """Z holds each marker less its mean."""
 
     largest_product = np.inf
-    cache_break_even = 0  # Zᵀz costs as much as any other product here.
     lanes = 32  # Reading and converting the values costs as much as eight products.
 
     def __init__(self, blocks: list[_Block], stats: MarkerStats, threads: int) -> None:
         self.sample_count: int = blocks[0].shelved.shape[1]
         self.threads = threads
+        self.cache_break_even = min(self.sample_count // 8, _MOST_CACHED)
         self.resident_bytes = sum(block.shelved.held.nbytes for block in blocks if block.shelved.held is not None)
         self._hold(blocks, stats)
 
@@ -124,11 +141,31 @@ class DenseStore:
         return sum(len(block.means) for block in self._blocks if block.shelved.held is None)
 
     def multiply(self, vectors: Floats, out: Floats) -> None:
-        self._run(_multiply, np.ascontiguousarray(vectors), out)
+        self._multiply(vectors, None, out, np.arange(len(vectors)))
+
+    def cross(self, columns: Floats, out: Array, rows: Indices) -> None:
+        self._multiply(columns, as_whole(columns), out, rows)
+
+    def _multiply(self, vectors: Floats, whole: WholeColumns | None, out: Floats, rows: Indices) -> None:
+        vectors = np.ascontiguousarray(vectors)
+
+        def multiply_block(block: _Block, loaded: Compact, start: int) -> None:
+            unit, with_gaps = 1 / loaded.scale, np.count_nonzero(block.known < self.sample_count)
+            if whole and block.highest <= HIGHEST_CODE and whole.is_faster(with_gaps / max(len(block.known), 1)):
+                markers = loaded.codes, int(loaded.missing), int(block.highest), unit, block.means, block.known
+                cross_whole(*markers, *whole, out, rows, start)
+            else:
+                _multiply(loaded.codes, float(loaded.missing), unit, block.means, vectors, out, rows, start)
+
+        self._for_each_block(multiply_block)
 
     def _both_powers(self, weights: Floats) -> Floats:
-        out = np.tile(np.square(self.stats.scale), (2, 1))
-        self._run(_powers, np.ascontiguousarray(weights), out)
+        out, weights = np.tile(np.square(self.stats.scale), (2, 1)), np.ascontiguousarray(weights)
+
+        def add_block(block: _Block, loaded: Compact, start: int) -> None:
+            _powers(loaded.codes, float(loaded.missing), 1 / loaded.scale, block.means, weights, out, start)
+
+        self._for_each_block(add_block)
         return out
 
     def rough_product(self, vector: Floats) -> Floats:
@@ -143,21 +180,9 @@ class DenseStore:
         """From above, by a high power: unlike a maximum, its sum runs on several values at once."""
         return self._both_powers(np.ones(self.sample_count))[1] ** (1 / 16)
 
-    def _run(self, function: Callable[..., None], vectors: Floats, out: Floats) -> None:
-        def on_block(number: int) -> None:
-            block, start = self._blocks[number], int(self._starts[number])
-            loaded = block.load()
-            function(loaded.codes, float(loaded.missing), 1 / loaded.scale, block.means, vectors, out, start)
-
-        map_threads(self.threads, on_block, range(len(self._blocks)))
-
-    def cross(self, columns: Floats, out: Array, rows: Indices) -> None:
-        if np.array_equal(rows, np.arange(len(rows))):
-            self.multiply(columns, out)
-            return
-        products = np.empty((len(columns), len(self.stats.index)))
-        self.multiply(columns, products)
-        out[rows] = products
+    def _for_each_block(self, action: Callable[[_Block, Compact, int], None]) -> None:
+        blocks = zip(self._blocks, self._starts.tolist(), strict=False)
+        map_threads(self.threads, lambda entry: action(entry[0], entry[0].load(), entry[1]), blocks)
 
     def add_up(self, weights: Floats) -> Floats:
         def add_blocks(numbers: Indices) -> Floats:
@@ -171,37 +196,29 @@ class DenseStore:
             map_threads(self.threads, add_blocks, np.array_split(np.arange(len(self._blocks)), self.threads)), axis=0
         )
 
-    def _gather(self, positions: Indices) -> Iterator[tuple[Compact, Floats]]:
+    def _gather(self, positions: Indices) -> Iterator[_Block]:
         edges = np.searchsorted(positions, self._starts)
         for number in np.flatnonzero(np.diff(edges)).tolist():
-            block, own = self._blocks[number], positions[edges[number] : edges[number + 1]] - self._starts[number]
-            yield block.load(own), block.means[own]
+            yield self._blocks[number].only(positions[edges[number] : edges[number + 1]] - self._starts[number])
 
     def columns(self, positions: Indices) -> Floats:
         unique, order = np.unique(positions, return_inverse=True)
-        parts = [_centred(*part) for part in self._gather(unique)]
+        parts = [_centred(part.load(), part.means) for part in self._gather(unique)]
         return np.vstack([np.empty((0, self.sample_count)), *parts])[order]
 
     def subset(self, positions: Indices) -> "DenseStore":
-        blocks = []
-        for span in slices(len(positions), max(_CELLS // self.sample_count // _ROWS, 1) * _ROWS):
-            for form, alike in groupby(
-                self._gather(positions[span]), lambda part: (part[0].codes.dtype, part[0].scale)
-            ):
-                parts, means = zip(*alike, strict=True)
-                codes = np.vstack([part.codes for part in parts])
-                blocks.append(_Block(Shelved(codes.shape, *form, codes), np.concatenate(means)))
-        none = np.empty((0, self.sample_count))
-        blocks = blocks or [_Block(Shelved(none.shape, none.dtype, 1, none), np.empty(0))]
+        def copy(span: slice) -> list[_Block]:
+            by_form = groupby(self._gather(positions[span]), lambda part: (part.shelved.dtype, part.shelved.scale))
+            return [_Block.joined(list(alike)) for _, alike in by_form]
+
+        spans = slices(len(positions), max(_CELLS // self.sample_count // _ROWS, 1) * _ROWS)
+        blocks = [block for own in map_threads(self.threads, copy, spans) for block in own]
+        blocks = blocks or [_Block.joined([self._blocks[0].only(positions)])]
         return DenseStore(blocks, self.stats.take(positions), self.threads)
 
     def retain(self, keep: Mask) -> None:
-        blocks = []
-        for block, start in zip(self._blocks, self._starts, strict=False):
-            kept = np.flatnonzero(keep[start : start + len(block.means)])
-            blocks.append(
-                replace(block, means=block.means[kept], rows=kept if block.rows is None else block.rows[kept])
-            )
+        shares = np.split(keep, self._starts[1:-1])
+        blocks = [block.only(np.flatnonzero(own)) for block, own in zip(self._blocks, shares, strict=True)]
         self._hold(blocks, self.stats.take(keep))
 
 
@@ -228,11 +245,9 @@ def shelve(
         keep, dropped = quality.passes(missing, n, varies > 0, frequency, source.coding)
         scale = block.scale * np.sqrt((n - 1) / squares[keep])
         stats = MarkerStats(selection[span][keep], np.zeros(len(scale)), scale, means[keep] / block.scale, scale)
-        return (
-            _Block(shelf.put(Compact(codes if keep.all() else codes[keep], block.scale)), means[keep]),
-            stats,
-            dropped,
-        )
+        codes = codes if keep.all() else codes[keep]
+        kept, known = Compact(codes, block.scale), (n - missing[keep]).astype(np.int64)
+        return _Block(shelf.put(kept), means[keep], known, kept.highest()), stats, dropped
 
     size = max(min(allowance.block_bytes // 8, _CELLS) // source.sample_count // _ROWS, 1) * _ROWS
     parts = map_threads(allowance.threads, shelve_block, list(slices(len(selection), size)) or [slice(0)])

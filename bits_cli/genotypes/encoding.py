@@ -87,7 +87,7 @@ def encode_counts(counts: Array, packed: Array) -> None:
 @kernel
 def mark_missing(values: Array, code: np.float32) -> None:
     for at in range(len(values)):
-        values[at] = np.float32(np.nan) if values[at] == code else values[at]
+        values[at] += np.float32(np.nan if values[at] == code else 0)  # AMD's CPUs store slowly under a mask.
 
 
 @kernel

@@ -42,7 +42,8 @@ class SampleLayout:
 
     def spread(self, flags: Array) -> Array:
         bits = np.zeros((len(flags), 64 * self.words), dtype=bool)
-        bits[:, self.slots] = flags
+        for own, given in zip(bits, flags, strict=True):  # For a few rows, this is the faster way.
+            own[self.slots] = given
         return bits
 
     def tables(self, vectors: Floats, lanes: int) -> Floats:

@@ -21,7 +21,8 @@ from bits_cli.runtime.threads import map_threads
 
 _MOST_MARKERS_PER_BLOCK = 8192  # Bounds a thread's scratch arrays when samples are few.
 
-_LEAST_SHARED = 1024  # Fewer markers are not worth a second thread.
+_LEAST_SHARED = 1024  # Fewer markers are not worth a second thread, ...
+_LEAST_SHARED_WORDS = 2**20  # ... nor are fewer popcounts.
 _MOST_TAKEN_SINGLY = 2  # More vectors than this are multiplied faster together.
 
 # What a word costs more by lookups than by adding carriers, as a multiple of combining one cached product.
@@ -132,7 +133,7 @@ class PackedStore:
             sums.fill(0)
             products.multiply_planes(planes, of_planes(block, start), block.first_row, tables, sums, out, start)
 
-        self._for_each_block(multiply_block)
+        self._for_each_block(multiply_block, self.threads)
 
     def add_up(self, weights: Floats) -> Floats:
         return np.vstack([self._add_up_lanes(weights[part]) for part in slices(len(weights), products.LANES)])
@@ -177,10 +178,11 @@ class PackedStore:
         def cross_block(block: _Block, planes: Array, start: int) -> None:
             cross(planes, of_planes(block, start), block.first_row, *others, weights, first_row, out, rows, start)
 
-        self._for_each_block(cross_block)
+        words = len(flags) * self._layout.words * sum(len(block.weights) for block in self._blocks)
+        self._for_each_block(cross_block, self.threads if words > _LEAST_SHARED_WORDS else 1)
 
-    def _for_each_block(self, action: Callable[[_Block, Array, int], None]) -> None:
-        map_threads(self.threads, lambda number: action(*self._open_block(number)), range(len(self._blocks)))
+    def _for_each_block(self, action: Callable[[_Block, Array, int], None], threads: int) -> None:
+        map_threads(threads, lambda number: action(*self._open_block(number)), range(len(self._blocks)))
 
     def _open_block(self, number: int) -> tuple[_Block, Array, int]:
         block, start = self._blocks[number], int(self._starts[number])
@@ -193,8 +195,12 @@ class PackedStore:
         return _write_planes(self._layout, block, *self._calls.read(indices), planes)
 
     def columns(self, positions: Indices) -> Floats:
-        unique, order = np.unique(positions, return_inverse=True)
-        block = self._gather(unique)
+        number = int(self._starts.searchsorted(positions[0], side="right")) - 1 if len(positions) == 1 else None
+        if number is not None and self._blocks[number].planes is not None:  # As for every guess, so it must be quick.
+            block, order = self._blocks[number], positions - self._starts[number]
+        else:
+            unique, order = np.unique(positions, return_inverse=True)
+            block = self._gather(unique)
         assert block.planes is not None
         values = np.zeros((len(positions), self.sample_count))
         starts, stops = block.first_row[order], block.first_row[order + 1]

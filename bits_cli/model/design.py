@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bits_cli.arrays import Array, Floats, Indices, Mask, row_blocks, slices
+from bits_cli.arrays import Array, Floats, Indices, Mask, locate, row_blocks, slices
 from bits_cli.genotypes.combining import Summands, combine_rows, share_tiles, summands
 from bits_cli.genotypes.products import LANES
 from bits_cli.genotypes.store import Store
@@ -73,20 +73,27 @@ class Design:
         return self.norms > self.collinear_norm
 
     def subset(self, positions: Indices, members: list[int] | None = None) -> "Design":
-        """A few of the markers. If the members' products are cached, so are theirs, with room for a pass more."""
+        """A few of the markers. If the members' products are cached, so are theirs, with room for a pass more.
+
+        So are the products of any among them that another path, or a wrong guess, has left in the cache.
+        """
         small, cache = copy(self), self.cache
         small.store = self.store.subset(positions)
         small.norms = self.norms[positions]
-        rows = 0
+        rows, copied = 0, []
         if members is not None and cache.affordable and len(members) < self.break_even:
-            rows = (len(members) + WIDEST_PASS) * (cache.slot_of.keys() >= set(members))
+            others = np.array([*cache.slot_of.keys() - set(members)], dtype=np.int64)
+            if cache.slot_of.keys() >= set(members):
+                copied = members + others[locate(others, small.store.stats.index)[0]].tolist()
+                rows = len(copied) + WIDEST_PASS
         small.cache = _Cache(rows, len(positions), cache.table.dtype, len(self.basis))
         small.cache.grow(rows)
         small._with_basis = self._with_basis[: len(self.basis) * bool(rows)].take(positions, axis=1)
-        for index in members if members and rows else ():
+        for index in copied:
             source, target = cache.slot_of[index], small.cache.claim(index)
             cache.table[source].take(positions, out=small.cache.table[target], mode="clip")
             small.cache.scales[target], small.cache.in_basis[target] = cache.scales[source], cache.in_basis[source]
+        small.cache.mark_used(copied, set())
         return small
 
     def multiply(self, vectors: Floats, out: Floats) -> None:

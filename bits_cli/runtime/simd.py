@@ -2,8 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+
+from bits_cli.arrays import Array
+from bits_cli.runtime.jit import inlined
 
 INDEX = ir.IntType(64)
 _INT, _BYTES = ir.IntType(32), ir.IntType(8).as_pointer()
@@ -36,3 +40,11 @@ def broadcast(builder: Any, value: Any, count: int) -> Any:
 def host_has(context: Any, feature: str) -> bool:
     """Cached code is keyed by the same features, so nodes that differ never share it."""
     return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
+
+
+@inlined
+def aligned_zeros(vectors: int) -> Array:
+    """For kernels: words for this many vectors of 256 bits, starting on a cache line."""
+    words = np.zeros(4 * vectors + 8, np.uint64)
+    start = -np.int64(words.ctypes.data) % 64 // 8
+    return words[start : start + 4 * vectors]

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from bits_cli import __version__
@@ -139,6 +140,16 @@ def test_a_processor_without_avx2_gives_the_same_path(bits, tmp_path):
     # Enough markers to look ahead, so that the kernels of wide passes run too.
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert_same_paths(run_process("screen", "--bfile", "geno", env=environment), bits("screen", "--bfile", "geno"))
+
+
+def test_a_processor_without_avx2_gives_the_same_path_on_dosages(bits, tmp_path):
+    panel = Panel.random(n=200, p=60, causal=6, missing=0.002)
+    panel.calls[:] = np.round(0.9 * panel.calls + np.random.default_rng(1).uniform(0, 0.2, panel.calls.shape), 3)
+    panel.write_vcf("geno.vcf", "DS")
+    panel.write_columns("y.tsv", y=panel.y)
+    flags = "screen", "--vcf", "geno.vcf", "--dosage", "--pheno", "y.tsv"
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert_same_paths(run_process(*flags, env=environment), bits(*flags))
 
 
 def test_cached_code_is_loaded_without_the_compiler(panel, clean):

@@ -64,7 +64,7 @@ class Walk:
             self.limit, self._is_limited_by = problem.df - 1, NO_FREEDOM_LEFT
         self._steps = (LogisticSteps if problem.baseline else LinearSteps)(problem, posterior, self.limit)
         self._model = self._steps.empty
-        self._depth = LANES
+        self._depth, self._streak = LANES, -1
         self.indices: list[int] = []
         self._log_posteriors = [0.0]
         self._explained = [0.0]
@@ -79,7 +79,7 @@ class Walk:
                 return self._finish(NO_MARKERS_LEFT)
             leaders = None
             if not plan or plan[0][0].column.index != winner[0]:
-                self._depth = max(self._depth - len(plan) // 2, LANES) if plan else 2 * self._depth
+                self._adapt_depth(len(plan))
                 leaders = markers.leaders()
                 column = leaders.column(winner[0]) or markers.columns(np.array([winner[0]]))[0]
                 plan = [self._steps.move(self._model, column, winner[1])]
@@ -116,9 +116,14 @@ class Walk:
         is_over = RULES[self._rule].has_seen_enough(self._log_posteriors) or len(self.indices) == self.limit
         return self._finish(self._is_limited_by) if is_over else None
 
+    def _adapt_depth(self, wrong: int) -> None:
+        """Guess a little further after a plan that was right, and much further after several."""
+        self._streak = 0 if wrong else self._streak + 1
+        change = 1 - wrong // 2 if wrong else 2 * self._streak**3
+        self._depth = min(max(self._depth + change, LANES), WIDEST_PASS)
+
     def _look_ahead(self, plan: Plan, leaders: Leaders) -> None:
         """Guess the next moves by running the path on the leaders alone."""
-        self._depth = min(self._depth, WIDEST_PASS)
         while len(plan) < min(self._depth, self.limit - len(self.indices)) and (guess := leaders.after(plan[-1][0])):
             model = plan[-1][1]
             following = self._steps.move(model, *guess)

@@ -1,0 +1,162 @@
+"""Exact products of dosages with other dosages, in whole numbers, which run faster than double precision.
+
+Pairs of 16-bit products are added in 32 bits, which hold only three such pairs. So a sum is kept twice: as it wraps
+around, and without its low sixteen bits. The two together give it exactly.
+
+A marker with missing values has two parts: its codes, with the rounded mean in the gaps; and a 1 for each gap.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from bits_cli.arrays import Array, Floats, Indices, aligned_empty
+from bits_cli.genotypes.compact import SCALES
+from bits_cli.runtime.jit import inlined, kernel
+from bits_cli.runtime.simd import INDEX, aligned_zeros, call, data_of, host_has, vector_at
+
+HIGHEST_CODE = 2**15
+
+_WIDTH, _RUN, _GROUP = 16, 3, 4  # Samples in a vector, vectors in a run, and parts whose sums fill the registers.
+_SAMPLES = _WIDTH * _RUN
+_RUNS = 44  # So many of a group's runs stay in the L1 cache, ...
+_MARKERS = 24  # ... and so many markers' in the L2.
+_SPEED = 2.6  # Beside double precision.
+_INT = ir.IntType(32)
+_SHORTS, _INTS = ir.VectorType(ir.IntType(16), _WIDTH), ir.VectorType(_INT, _WIDTH // 2)
+
+
+class WholeColumns(NamedTuple):
+    """Up to a constant, a column is the weighted sum of its parts."""
+
+    runs: Array  # Groups × runs × parts × samples.
+    totals: Indices
+    weights: Floats
+    first_part: Indices
+
+    def is_faster(self, share_with_gaps: float) -> bool:
+        """Reading the markers costs as much as a few more columns."""
+        return (1 + share_with_gaps) * (len(self.runs) * _GROUP + 2) < _SPEED * (len(self.first_part) + 2)
+
+
+def as_whole(columns: Floats) -> WholeColumns | None:
+    """`columns` are centred, so 0 where a value is missing. None unless all the others lie on grids."""
+    parts, weights, first_part = [], [], [0]
+    for column in columns:
+        gaps, lowest = column == 0, column.min()
+        for scale in SCALES:
+            scaled = (column - lowest) * scale
+            whole = np.rint(scaled)
+            if (highest := whole.max()) <= HIGHEST_CODE and np.all(gaps | (np.abs(scaled - whole) <= 1e-14 * highest)):
+                break
+        else:
+            return None
+        parts.append(whole - highest // 2)
+        weights.append(1 / scale)
+        if gaps.any():
+            parts.append(gaps)
+            weights.append((scaled - whole)[gaps.argmax()] / scale)
+        first_part.append(len(parts))
+    groups, length = -(-len(parts) // _GROUP), -(-columns.shape[1] // _SAMPLES)
+    codes = np.zeros((groups * _GROUP, length * _SAMPLES), np.int16)
+    codes[: len(parts), : columns.shape[1]] = parts
+    runs = aligned_empty((groups, length, _GROUP, _SAMPLES), np.int16)
+    runs[:] = codes.reshape(groups, _GROUP, length, _SAMPLES).swapaxes(1, 2)
+    return WholeColumns(runs, codes.sum(axis=1, dtype=np.int64), np.array(weights), np.array(first_part))
+
+
+def _add_pairs(context: Any, builder: Any, left: Any, right: Any) -> Any:
+    if host_has(context, "avx2"):
+        return call(builder, "llvm.x86.avx2.pmadd.wd", _INTS, left, right)
+    wide = ir.VectorType(_INT, _WIDTH)
+    products = builder.mul(builder.sext(left, wide), builder.sext(right, wide))
+    halves = (builder.shuffle_vector(products, products, _INTS(list(range(odd, _WIDTH, 2)))) for odd in (0, 1))
+    return builder.add(*halves)
+
+
+@intrinsic
+def _add_runs(typing: Any, values: Any, runs: Any, sums: Any) -> Any:
+    """sums[c] += valuesᵀ(part c of a group), over these runs."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        row, group, out = (data_of(context, builder, signature, arguments, at) for at in range(3))
+        size = context.make_array(signature.args[1])(context, builder, arguments[1]).nitems
+        kept = [[cgutils.alloca_once_value(builder, _INTS(None)) for _ in range(2)] for _ in range(_GROUP)]
+        with cgutils.for_range_slice(builder, INDEX(0), size, INDEX(_GROUP * _SAMPLES)) as (start, run):
+            own, others = builder.gep(row, [builder.mul(run, INDEX(_SAMPLES))]), builder.gep(group, [start])
+            vectors = [builder.load(vector_at(builder, own, INDEX(_WIDTH * at), _SHORTS)) for at in range(_RUN)]
+            for part, (wrapped, high) in enumerate(kept):
+                total = _INTS(None)
+                for at, vector in enumerate(vectors):
+                    other = builder.load(vector_at(builder, others, INDEX(_SAMPLES * part + _WIDTH * at), _SHORTS))
+                    total = builder.add(total, _add_pairs(context, builder, vector, other))
+                builder.store(builder.add(builder.load(wrapped), total), wrapped)
+                builder.store(builder.add(builder.load(high), builder.ashr(total, _INTS([16] * _INTS.count))), high)
+        for part, pair in enumerate(kept):
+            wrapped, high = (call(builder, "llvm.vector.reduce.add.v8i32", _INT, builder.load(half)) for half in pair)
+            low = builder.zext(builder.sub(wrapped, builder.shl(high, _INT(16))), INDEX)
+            total = builder.add(builder.shl(builder.sext(high, INDEX), INDEX(16)), low)
+            target = builder.gep(out, [INDEX(part)])
+            builder.store(builder.add(builder.load(target), total), target)
+        return context.get_dummy_value()
+
+    return types.void(values, runs, sums), generate
+
+
+@inlined
+def _split(codes: Array, missing: int, filler: int, middle: int, values: Array, gaps: Array) -> None:
+    """In sixteen bits throughout, so that sixteen samples go at once."""
+    absent, fill, centre = np.uint16(missing), np.uint16(filler), np.uint16(middle)
+    for sample in range(len(codes)):
+        code = np.uint16(codes[sample])
+        values[sample] = np.int16((fill if code == absent else code) - centre)
+        gaps[sample] = code == absent
+
+
+@kernel
+def cross_whole(
+    codes: Array,
+    missing: int,
+    highest: int,
+    unit: float,
+    means: Floats,
+    known: Indices,
+    runs: Array,
+    totals: Indices,
+    weights: Floats,
+    first_part: Indices,
+    out: Floats,
+    out_rows: Indices,
+    start: int,
+) -> None:
+    """out[out_rows[c], start + j] = (marker j less its mean, or 0 if missing)ᵀ(column c)."""
+    n, middle, length = codes.shape[1], highest // 2, _RUNS * _SAMPLES
+    tile = aligned_zeros(2 * _MARKERS * length // _WIDTH).view(np.int16)
+    sums = np.empty((2 * _MARKERS, len(totals)), np.int64)
+    for first in range(0, len(codes), _MARKERS):
+        markers = min(_MARKERS, len(codes) - first)
+        sums[:] = 0
+        for low in range(0, n, length):
+            for at in range(markers):
+                own, filler = codes[first + at, low : low + length], int(means[first + at] + 0.5)
+                _split(own, missing, filler, middle, tile[2 * at * length :], tile[(2 * at + 1) * length :])
+            for group in range(len(runs)):
+                others = runs[group, low // _SAMPLES : low // _SAMPLES + _RUNS]
+                for row in range(2 * markers):
+                    if row % 2 == 0 or known[first + row // 2] < n:
+                        _add_runs(tile[row * length :], others, sums[row, group * _GROUP :])
+        for at in range(markers):
+            # The mean's whole part is taken out exactly, so that a marker that hardly varies keeps its digits.
+            mean, count = means[first + at], known[first + at]
+            filler = int(mean + 0.5)
+            rest = (int(mean * count + 0.5) - filler * count) / count
+            for column in range(len(out_rows)):
+                product = 0.0
+                for part in range(first_part[column], first_part[column + 1]):
+                    whole = sums[2 * at, part] - (filler - middle) * totals[part]
+                    product += weights[part] * (whole - rest * (totals[part] - sums[2 * at + 1, part]))
+                out[out_rows[column], start + first + at] = product * unit
