@@ -52,6 +52,10 @@ def screen(
     if show not in (None, "snps", "table"):
         raise InputError(f"--print {show!r} is not known. Choose from snps, table.")
     with Job(run, show=None if show == "snps" else show, report=report) as job:
+        if cluster.workers and not dry_run:
+            from bits_cli.runtime.processes import prepare_workers
+
+            prepare_workers()
         from bits_cli.results.text import snp_lines
         from bits_cli.workflows.screen.method import Method
         from bits_cli.workflows.screen.run import Screen

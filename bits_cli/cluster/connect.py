@@ -23,6 +23,7 @@ from bits_cli.journal import Journal
 from bits_cli.model.path.marker_block import Markers
 from bits_cli.options import ClusterOptions
 from bits_cli.runtime import budget
+from bits_cli.runtime.processes import prepare_workers
 from bits_cli.runtime.resources import Resources, format_size
 from bits_cli.version import __version__
 
@@ -114,7 +115,12 @@ def _start(distributed: Any, workers: int, stack: ExitStack) -> Any:
     import dask
 
     scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="bits-dask-", ignore_cleanup_errors=True))
-    stack.enter_context(dask.config.set({"temporary-directory": scratch, "distributed.worker.profile.enabled": False}))
+    settings = {
+        "temporary-directory": scratch,
+        "distributed.worker.profile.enabled": False,
+        "distributed.worker.multiprocessing-method": prepare_workers(),
+    }
+    stack.enter_context(dask.config.set(settings))
     cluster = distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,

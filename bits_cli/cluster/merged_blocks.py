@@ -73,8 +73,10 @@ class ClusterMarkers:
     def advance(self, plan: list[Move]) -> tuple[int, Offer]:
         answers = self._ask("advance", plan, changes=True)
         taken = min(count for count, *_ in answers)
-        if any(count != taken for count, *_ in answers):
-            answers = self._ask("retreat", taken)
+        if ahead := [at for at, (count, *_) in enumerate(answers) if count > taken]:
+            calls = [(self._blocks[at], ("retreat", (taken,))) for at in ahead]
+            for at, answer in zip(ahead, self._caller.call(calls, False), strict=True):
+                answers[at] = answer
         for block in self._blocks:
             block.revise(("advance", (plan[:taken],)))
         self._leaders = [leaders for *_, leaders in answers]

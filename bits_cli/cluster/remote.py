@@ -5,11 +5,12 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from distributed import Client, KilledWorker, wait
 
-from bits_cli.cluster.worker import Call, Message, Recipe, answer
+from bits_cli.cluster.worker import Call, Message, Recipe, Reply, answer, answer_own
 from bits_cli.cohorts.hosts import BlockRequest
 from bits_cli.genotypes.store import Allowance
 from bits_cli.journal import Journal
@@ -17,6 +18,7 @@ from bits_cli.journal import Journal
 PATIENCE = 300  # Seconds to wait while a cluster has no worker.
 _ATTEMPTS = 6
 _POLL = 2
+_FREQUENT = ("begin", "advance", "retreat", "leaders", "columns", "stats")
 
 
 @dataclass
@@ -50,14 +52,14 @@ class Caller:
     def call(self, calls: Sequence[tuple[RemoteBlock, Call]], changes_block: bool) -> list[Any]:
         """Make the calls at once. One that lands on a worker without its block is sent again with the recipe."""
         values: dict[int, Any] = {}
-        for _ in range(_ATTEMPTS):
-            pending = {at: self._send(*entry, changes_block) for at, entry in enumerate(calls) if at not in values}
-            self._wait(list(pending.values()))
+        for attempt in range(_ATTEMPTS):
+            pending = {at: entry for at, entry in enumerate(calls) if at not in values}
+            replies = {} if attempt else self._broadcast(calls, changes_block)
             moved = []
-            for at, reply in zip(pending, self._replies(list(pending.values())), strict=True):
+            for at, reply in (replies or self._submit(pending, changes_block)).items():
                 block, call = calls[at]
                 block.is_built = reply is not None and reply.has_block
-                if not block.is_built:
+                if reply is None or not reply.has_block:
                     self._journal.alert("Warning", f"The block on the worker {block.worker} was lost, and is rebuilt.")
                     moved.append((block, reply.worker if reply else block.worker))
                 else:
@@ -92,10 +94,30 @@ class Caller:
         allowance = replace(whole, spare_bytes=spare // len(sharers))
         return Recipe(block.request, allowance, block.setup + block.path, block.worker)
 
-    def _send(self, block: RemoteBlock, call: Call, changes_block: bool) -> Any:
+    def _message(self, block: RemoteBlock, call: Call, changes_block: bool) -> Message:
         recipe = None if block.is_built else self._recipe(block)
-        message = Message(self._run, block.name, block.version, call, changes_block, len(self.blocks), recipe)
-        return self._client.submit(answer, message, workers=[block.worker], allow_other_workers=True, pure=False)
+        return Message(self._run, block.name, block.version, call, changes_block, len(self.blocks), recipe)
+
+    def _broadcast(self, calls: Sequence[tuple[RemoteBlock, Call]], changes_block: bool) -> dict[int, Reply | None]:
+        """Past the scheduler's queue, which takes most of a short call's time. Whoever does not answer gets a task."""
+        if not all(block.is_built and call[0] in _FREQUENT and len(self._sharers(block)) == 1 for block, call in calls):
+            return {}
+        messages = {block.worker: self._message(block, call, changes_block) for block, call in calls}
+        try:
+            by_worker = self._client.run(answer_own, messages, on_error="return")
+        except OSError:
+            return {}
+        replies = dict(enumerate(map(by_worker.get, messages)))
+        for reply in replies.values():
+            if isinstance(reply, Exception) and not isinstance(reply, OSError):
+                raise reply
+        return {at: reply for at, reply in replies.items() if isinstance(reply, Reply)}
+
+    def _submit(self, calls: dict[int, tuple[RemoteBlock, Call]], changes_block: bool) -> dict[int, Reply | None]:
+        submit = partial(self._client.submit, answer, allow_other_workers=True, pure=False)
+        futures = [submit(self._message(*entry, changes_block), workers=[entry[0].worker]) for entry in calls.values()]
+        self._wait(futures)
+        return dict(zip(calls, self._replies(futures), strict=True))
 
     def _replies(self, futures: list[Any]) -> list[Any]:
         try:

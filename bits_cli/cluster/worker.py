@@ -1,5 +1,6 @@
 """What runs on a worker: it builds a block of markers, keeps it, and answers calls on it."""
 
+import asyncio
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,9 +45,20 @@ _blocks: dict[str, dict[str, tuple[MarkerBlock, int]]] = {}
 
 
 def answer(message: Message) -> Reply:
+    """As a task."""
     from distributed import get_worker
 
-    address, blocks = get_worker().address, _blocks.setdefault(message.run, {})
+    return _answer(message, get_worker().address)
+
+
+async def answer_own(by_worker: dict[str, Message], dask_worker: Any) -> Reply | None:
+    """From a broadcast. On another thread, so that the worker's heart goes on beating."""
+    message = by_worker.get(dask_worker.address)
+    return await asyncio.to_thread(_answer, message, dask_worker.address) if message else None
+
+
+def _answer(message: Message, address: str) -> Reply:
+    blocks = _blocks.setdefault(message.run, {})
     block, version = blocks.pop(message.block, (None, -1))
     with blas_threads(1):
         if message.recipe and message.recipe.worker == address:

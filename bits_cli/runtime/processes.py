@@ -1,12 +1,14 @@
-"""A pool of processes that never outlives the command."""
+"""Other processes, which never outlive the command."""
 
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from multiprocessing import forkserver
 
 
 @contextmanager
@@ -17,6 +19,20 @@ def process_pool(processes: int) -> Iterator[ProcessPoolExecutor]:
         yield pool
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def prepare_workers() -> str:
+    """Have another process import what Dask workers need, while this one reads. Gives the way to start them."""
+    if sys.platform != "linux":
+        return "spawn"
+    # Else the server would take a file in the working folder for a library of the same name.
+    os.environ.update(PYTHONSAFEPATH="1", PYTHONPATH=os.pathsep.join(sys.path))
+    multiprocessing.set_forkserver_preload(["bits_cli.cli.main", "bits_cli.cluster.remote"])
+    try:
+        forkserver.ensure_running()
+    except OSError:  # The name of the temporary folder can be too long for a socket.
+        return "spawn"
+    return "forkserver"
 
 
 def _follow_parent() -> None:

@@ -66,6 +66,16 @@ def test_local_workers_give_the_one_process_result(bits, panel):
     assert len(run.err.splitlines()) == len(alone.err.splitlines()) + 1
 
 
+@pytest.mark.parametrize("folder", ["short", "long" * 30])
+def test_local_workers_start_with_any_temporary_folder_and_run_no_script_of_the_user_s(bits, folder):
+    Path(folder).mkdir()
+    Path("distributed.py").write_text("open('imported', 'w')")
+    command = Path(sys.executable).with_name("bits"), "screen", "--bfile", "geno", "--workers", "2", "--quiet"
+    done = subprocess.run(command, env=os.environ | {"TMPDIR": str(Path(folder).absolute())}, capture_output=True)
+    assert (done.returncode, done.stderr, Path("imported").exists()) == (0, b"", False)
+    assert not list(Path(folder).iterdir())
+
+
 def test_every_method_on_an_existing_cluster(bits, start_cluster):
     start_cluster(2)
     for flags in (["--method", "holp"], ["--method", "fr", "--stop", "ebic"], ["--model-prior", "dpp:0.001"]):
