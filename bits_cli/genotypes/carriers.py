@@ -46,28 +46,21 @@ def _at(builder: Any, data: Any, vector: Any) -> Any:
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [vector])
 
 
-def _swap_across(builder: Any, vectors: list[Any], distances: list[int]) -> None:
-    """Steps of a bit matrix's transposition. Row r of the list is paired with row r + 1, r + 2, r + 4 and so on."""
-    for step, distance in enumerate(distances):
-        mask = _VECTOR([sum(1 << bit for bit in range(64) if not bit & distance)] * 4)
-        shift = _VECTOR([distance] * 4)
-        for row in (row for row in range(len(vectors)) if not row >> step & 1):
-            upper, lower = vectors[row], vectors[row + (1 << step)]
-            differing = builder.and_(builder.xor(builder.lshr(upper, shift), lower), mask)
-            vectors[row] = builder.xor(upper, builder.shl(differing, shift))
-            vectors[row + (1 << step)] = builder.xor(lower, differing)
-
-
-def _transposer(distances: list[int]) -> Any:
-    """An intrinsic that makes these steps in place, on the vectors first, first + the least distance, and so on."""
+def _transposer(steps: int) -> Any:
+    """An intrinsic that transposes squares of 2 ** steps bits in place, across as many vectors from `first` on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data, first = data_of(context, builder, signature, arguments, 0), arguments[1]
-        places = [
-            _at(builder, data, builder.add(first, INDEX(distances[0] * row))) for row in range(1 << len(distances))
-        ]
+        data = _at(builder, data_of(context, builder, signature, arguments, 0), arguments[1])
+        places = [_at(builder, data, INDEX(row)) for row in range(1 << steps)]
         vectors = [builder.load(place, align=8) for place in places]
-        _swap_across(builder, vectors, distances)
+        for distance in (1 << step for step in range(steps)):
+            mask = _VECTOR([sum(1 << bit for bit in range(64) if not bit & distance)] * 4)
+            shift = _VECTOR([distance] * 4)
+            for row in (row for row in range(len(vectors)) if not row & distance):
+                upper, lower = vectors[row], vectors[row + distance]
+                differing = builder.and_(builder.xor(builder.lshr(upper, shift), lower), mask)
+                vectors[row] = builder.xor(upper, builder.shl(differing, shift))
+                vectors[row + distance] = builder.xor(lower, differing)
         for vector, place in zip(vectors, places, strict=True):
             builder.store(vector, place, align=8)
         return context.get_dummy_value()
@@ -75,29 +68,42 @@ def _transposer(distances: list[int]) -> Any:
     return intrinsic(lambda typing, data, first: (types.void(data, types.int64), generate))
 
 
-_swap_bytes, _swap_bits, _swap_counters = _transposer([8, 16, 32]), _transposer([1, 2, 4]), _transposer([1, 2, 4, 8])
+_swap_bits, _swap_counters = _transposer(3), _transposer(4)
 
 
 @intrinsic
-def _interleave(typing: Any, planes: Any, starts: Any, row: Any, word: Any, vectors: Any, first: Any) -> Any:
-    """Four words of the planes that start at starts[row : row + 4], as four vectors that lie 64 apart."""
+def _sort_bytes(typing: Any, planes: Any, starts: Any, row: Any, word: Any, vectors: Any, first: Any) -> Any:
+    """Sixteen bytes of the planes that start at starts[row : row + 32], as a vector for each byte, 8 apart."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         source, offsets, target = (data_of(context, builder, signature, arguments, at) for at in (0, 1, 4))
         _, _, row, word, _, first = arguments
-        rows = []
-        for part in range(4):
-            start = builder.add(builder.load(builder.gep(offsets, [builder.add(row, INDEX(part))])), word)
-            rows.append(builder.load(vector_at(builder, source, start, _VECTOR), align=8))
+        source, offsets, target = builder.gep(source, [word]), builder.gep(offsets, [row]), _at(builder, target, first)
+
+        def load(plane: int) -> Any:
+            start = builder.load(builder.gep(offsets, [INDEX(plane)]))
+            return builder.load(vector_at(builder, source, start, ir.VectorType(ir.IntType(8), 16)), align=8)
 
         def mix(left: Any, right: Any, order: list[int]) -> Any:
-            return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), 4)(order))
+            return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), 32)(order))
 
-        for part in range(4):
-            pairs = [part % 2, 4 + part % 2, 2 + part % 2, 6 + part % 2]
-            halves = [0, 1, 4, 5] if part < 2 else [2, 3, 6, 7]
-            vector = mix(mix(rows[0], rows[1], pairs), mix(rows[2], rows[3], pairs), halves)
-            builder.store(vector, _at(builder, target, builder.add(first, INDEX(64 * part))), align=8)
+        def transposed(planes: range) -> list[Any]:
+            """Each half of a vector takes its units from two others in turn, which is one instruction."""
+            if len(planes) == 1:
+                return [mix(load(planes[0]), load(planes[0] + 16), list(range(32)))]
+            unit = len(planes) // 2
+            turns = [
+                half + start + side + byte
+                for half in (0, 16)
+                for start in range(0, 8, unit)
+                for side in (0, 32)
+                for byte in range(unit)
+            ]
+            pairs = zip(transposed(planes[:unit]), transposed(planes[unit:]), strict=True)
+            return [mix(*pair, [at + upper for at in turns]) for pair in pairs for upper in (0, 8)]
+
+        for byte, vector in enumerate(transposed(range(16))):
+            builder.store(builder.bitcast(vector, _VECTOR), _at(builder, target, INDEX(8 * byte)), align=8)
         return context.get_dummy_value()
 
     return types.void(planes, starts, types.int64, types.int64, vectors, types.int64), generate
@@ -157,18 +163,15 @@ def _prefetch(typing: Any, planes: Any, offset: Any) -> Any:
 @inlined
 def _transpose(planes: Array, starts: Array, first_word: int, words: int, vectors: Array, coming: int) -> None:
     """Meanwhile as many words of the next tile are fetched, from `coming` on, since memory would else lie idle."""
-    for row in range(64):
-        for word in range(0, words, 4):
-            _interleave(planes, starts, 4 * row, first_word + word, vectors, 64 * word + row)
-    for word in range(words):
-        for row in range(8):
-            _prefetch(planes, coming + _TILE * word + 16 * row)
-            _prefetch(planes, coming + _TILE * word + 16 * row + 8)
-            _swap_bytes(vectors, 64 * word + row)
-        for row in range(8):
-            _prefetch(planes, coming + _TILE * word + 16 * row + 128)
-            _prefetch(planes, coming + _TILE * word + 16 * row + 136)
-            _swap_bits(vectors, 64 * word + 8 * row)
+    for group in range(8):
+        for word in range(0, words, 2):
+            _sort_bytes(planes, starts, 32 * group, first_word + word, vectors, 64 * word + group)
+            for line in range(0, 32, 8):
+                _prefetch(planes, coming + 16 * (words * group + word) + line)
+    for byte in range(8 * words):
+        _prefetch(planes, coming + 128 * words + 16 * byte)
+        _prefetch(planes, coming + 128 * words + 16 * byte + 8)
+        _swap_bits(vectors, 8 * byte)
 
 
 @inlined
@@ -220,7 +223,7 @@ def cross_carriers(
             last -= max((first_row[last] - low - _TILE) // 3, 1)
         rows = first_row[last] - low
         for bit in range(_TILE):  # In the order that leaves the counts sorted by plane.
-            starts[4 * (bit & 63) + (bit >> 6)] = (low + min(16 * (bit & 15) + (bit >> 4), rows - 1)) * words
+            starts[32 * (bit & 7) + (bit >> 3)] = (low + min(16 * (bit & 15) + (bit >> 4), rows - 1)) * words
         are_plain = rows == last - first and chunks <= _CHUNKS_PER_SUM
         for chunk in range(chunks):
             word = chunk * _CHUNK_WORDS

@@ -10,7 +10,7 @@ import numpy as np
 from bits_cli.arrays import Array, Floats, Indices, Mask, slices
 from bits_cli.genotypes.compact import Compact, Shelf, Shelved, compact
 from bits_cli.genotypes.sources import Dosages, RealValues
-from bits_cli.genotypes.store import Allowance, MarkerStats, QualityFilter
+from bits_cli.genotypes.store import Allowance, MarkerStats, QualityFilter, exact_products
 from bits_cli.genotypes.whole_products import HIGHEST_CODE, WholeColumns, as_whole, cross_whole
 from bits_cli.runtime.jit import summing_kernel
 from bits_cli.runtime.threads import map_threads
@@ -168,10 +168,8 @@ class DenseStore:
         self._for_each_block(add_block)
         return out
 
-    def rough_product(self, vector: Floats) -> Floats:
-        out = np.empty((1, len(self.stats.index)))
-        self.multiply(vector[None] - vector.mean(), out)
-        return out[0]
+    def rough_product(self, vector: Floats, columns: Floats) -> Floats:
+        return exact_products(self, vector, columns)
 
     def squares(self, weights: Floats, roughly: bool) -> Floats:
         return self._both_powers(weights)[0]

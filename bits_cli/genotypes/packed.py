@@ -53,6 +53,22 @@ def _own_weights(block: _Block, start: int) -> Floats:
     return block.weights
 
 
+Flagged = list[tuple[Mask, float]]  # A vector, as a weighted sum of sets of samples.
+
+
+def _by_value(column: Floats) -> Flagged:
+    ones, twos = column == 1, column == 2
+    imputed = ~ones & ~twos & (column != 0)
+    return [part for part in ((ones, 1), (twos, 2), (imputed, column[imputed.argmax()])) if part[0].any()]
+
+
+def _rounded(vector: Floats) -> tuple[Flagged, float]:
+    """A vector that is nowhere negative, as its bits; and its sum after the rounding."""
+    step = vector.max() / ROUGH_STEPS or 1.0
+    codes = np.minimum(vector / step + np.random.default_rng(0).random(len(vector)), ROUGH_STEPS).astype(np.uint8)
+    return [(codes & 1 << bit > 0, step * 2**bit) for bit in range(ROUGH_STEPS.bit_length())], step * float(codes.sum())
+
+
 class PackedStore:
     lanes = products.LANES
 
@@ -93,17 +109,12 @@ class PackedStore:
         for part in slices(len(vectors), 1 if len(vectors) <= _MOST_TAKEN_SINGLY else products.LANES):
             self._multiply_lanes(vectors[part], out[part])
 
-    def rough_product(self, vector: Floats) -> Floats:
-        product, total = self._by_bits(vector - vector.min(), _own_weights)
-        return product - self.stats.centre * total
-
-    def _by_bits(self, vector: Floats, of_planes: PlaneWeights) -> tuple[Floats, float]:
-        """The product with a vector that is nowhere negative, as that with its eight bits; and the rounded sum."""
-        step = vector.max() / ROUGH_STEPS or 1.0
-        codes = np.minimum(vector / step + np.random.default_rng(0).random(len(vector)), ROUGH_STEPS).astype(np.uint8)
-        out, flags = np.empty((1, len(self.stats.index))), np.unpackbits(codes[None], axis=0, bitorder="little")
-        self._cross(flags, step * 2.0 ** np.arange(8), np.array([0, 8]), out, np.zeros(1, dtype=np.int64), of_planes)
-        return out[0], step * float(codes.sum())
+    def rough_product(self, vector: Floats, columns: Floats) -> Floats:
+        rounded, total = _rounded(vector - vector.min())
+        out = np.empty((1 + len(columns), len(self.stats.index)))
+        self._cross([rounded, *map(_by_value, columns)], out, np.arange(len(out)))
+        out[0] -= self.stats.centre * total
+        return out
 
     def squares(self, weights: Floats, roughly: bool) -> Floats:
         def of_planes(block: _Block, start: int) -> Floats:
@@ -113,12 +124,14 @@ class PackedStore:
             own[block.first_row[:-1][block.kinds & packing.TWO_PLANES > 0] + 1] += 2
             return own
 
+        out = np.empty((1, len(self.stats.index)))
         if roughly:
-            product, total = self._by_bits(weights, of_planes)
+            rounded, total = _rounded(weights)
+            self._cross([rounded], out, np.arange(1), of_planes)
         else:
-            product, total = np.empty(len(self.stats.index)), weights.sum()
-            self._multiply_lanes(weights[None], product[None], of_planes)
-        return product + np.square(self.stats.centre) * total
+            total = weights.sum()
+            self._multiply_lanes(weights[None], out, of_planes)
+        return out[0] + np.square(self.stats.centre) * total
 
     def reach(self) -> Floats:
         highest = 1 + (self._kinds & packing.TWO_PLANES > 0)
@@ -153,20 +166,12 @@ class PackedStore:
         return np.sum(map_threads(self.threads, add_blocks, shares), axis=0)[self._layout.slots, : len(weights)].T
 
     def cross(self, columns: Floats, out: Array, rows: Indices) -> None:
-        flags, weights, first_row = [], [], [0]
-        for column in columns:
-            ones, twos = column == 1, column == 2
-            imputed = ~ones & ~twos & (column != 0)
-            for plane, weight in ((ones, 1), (twos, 2), (imputed, column[imputed.argmax()])):
-                if plane.any():
-                    flags.append(plane)
-                    weights.append(weight)
-            first_row.append(len(flags))
-        self._cross(np.array(flags), np.array(weights, dtype=np.float64), np.array(first_row), out, rows, _own_weights)
+        self._cross(list(map(_by_value, columns)), out, rows)
 
-    def _cross(
-        self, flags: Array, weights: Floats, first_row: Indices, out: Array, rows: Indices, of_planes: PlaneWeights
-    ) -> None:
+    def _cross(self, vectors: list[Flagged], out: Array, rows: Indices, of_planes: PlaneWeights = _own_weights) -> None:
+        flags = np.array([own for vector in vectors for own, _ in vector])
+        weights = np.array([weight for vector in vectors for _, weight in vector], dtype=np.float64)
+        first_row = np.cumsum([0, *map(len, vectors)])
         by_slot = self._layout.spread(flags)
         cross: Any
         others: tuple[Array, ...]

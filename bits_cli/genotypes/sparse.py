@@ -8,7 +8,7 @@ import numpy as np
 from bits_cli.arrays import Array, Floats, Indices, Mask, slices
 from bits_cli.genotypes.products import LANES
 from bits_cli.genotypes.sources import RealValues, matrix_bytes
-from bits_cli.genotypes.store import Allowance, MarkerStats, QualityFilter
+from bits_cli.genotypes.store import Allowance, MarkerStats, QualityFilter, exact_products
 from bits_cli.runtime.threads import map_threads
 
 _SPARSE_VALUES_PER_BLOCK = 2**20
@@ -40,10 +40,8 @@ class SparseStore:
     def multiply(self, vectors: Floats, out: Floats) -> None:
         self.cross(vectors, out, np.arange(len(vectors)))
 
-    def rough_product(self, vector: Floats) -> Floats:
-        out = np.empty((1, len(self.stats.index)))
-        self.multiply(vector[None] - vector.mean(), out)
-        return out[0]
+    def rough_product(self, vector: Floats, columns: Floats) -> Floats:
+        return exact_products(self, vector, columns)
 
     def squares(self, weights: Floats, roughly: bool) -> Floats:
         centre, powers = self.stats.centre, [(block @ weights, block.power(2) @ weights) for block in self._blocks]

@@ -12,7 +12,7 @@ import numpy as np
 
 from bits_cli.arrays import Array, Floats, Indices, Mask
 
-ROUGH_STEPS = 255
+ROUGH_STEPS = 127
 
 
 @dataclass(frozen=True)
@@ -110,8 +110,11 @@ class Store(Protocol):
     def multiply(self, vectors: Floats, out: Floats) -> None:
         """out[v] = Zᵀ vectors[v]."""
 
-    def rough_product(self, vector: Floats) -> Floats:
-        """(Z − centre)ᵀ vector. If that is faster, the vector is first rounded at random, to ROUGH_STEPS steps."""
+    def rough_product(self, vector: Floats, columns: Floats) -> Floats:
+        """(Z − centre)ᵀ vector in the first row, and from the same pass, `cross` of the columns in the others.
+
+        If that is faster, the vector is first rounded at random, to ROUGH_STEPS steps.
+        """
 
     def squares(self, weights: Floats, roughly: bool) -> Floats:
         """Each marker's Σ weights · (z − centre)²."""
@@ -131,3 +134,10 @@ class Store(Protocol):
         """The markers at these ascending positions, copied into memory."""
 
     def retain(self, keep: Mask) -> None: ...
+
+
+def exact_products(store: Store, vector: Floats, columns: Floats) -> Floats:
+    """`rough_product`, for a store in which rounding would save nothing."""
+    out = np.empty((1 + len(columns), len(store.stats.index)))
+    store.multiply(np.vstack([vector - vector.mean(), columns]), out)
+    return out

@@ -124,11 +124,19 @@ class Design:
         cache.mark_used(needed, {column.index for column in columns})
         for part in slices(len(absent), WIDEST_PASS):
             stored = np.array([column.stored for column in absent[part]])
-            slots = np.array([cache.claim(column.index) for column in absent[part]])
-            self.store.cross(stored, cache.table, slots)
-            cache.scales[slots] = [column.scale for column in absent[part]]
-            cache.in_basis[slots] = stored @ self.basis.T
+            self.store.cross(stored, cache.table, self._claim(absent[part], stored))
         return True
+
+    def keep(self, column: Column, products: Floats) -> None:
+        """Cache a Zᵀz that came with another pass."""
+        if self.cache.table.size and column.index not in self.cache.slot_of:
+            self.cache.table[self._claim([column], column.stored[None])] = products
+
+    def _claim(self, columns: list[Column], stored: Floats) -> Indices:
+        slots = np.array([self.cache.claim(column.index) for column in columns])
+        self.cache.scales[slots] = [column.scale for column in columns]
+        self.cache.in_basis[slots] = stored @ self.basis.T
+        return slots
 
     def gram(self, members: list[int], positions: Indices) -> Floats:
         """The members' products with the markers at these positions, from what `fetch` cached."""

@@ -13,7 +13,7 @@ MARKER_LABEL = 50
 # A marker's statistics, its a and d before and after a sweep, and the η of eight steps.
 MARKER_STATE = 205
 # What a logistic model adds to that; and the copies of a model's rows that Newton's method holds at once.
-LOGISTIC_MARKER, LOGISTIC_FITS = 150, 7
+LOGISTIC_MARKER, LOGISTIC_FITS = 180, 7
 # A row of a scan, in its trait's table, in the joined one, and as Parquet.
 SCAN_ROW = 300
 # A sample's IDs, and its share of lookup tables and of the columns in flight.

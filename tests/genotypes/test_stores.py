@@ -35,8 +35,10 @@ def check_store(calls, rows, kind, threads, rng):
 
     weights, centred = rng.random(len(rows)), stored - stats.centre[:, None]
     assert store.squares(weights, False) == pytest.approx(centred**2 @ weights, abs=1e-9)
-    assert store.squares(weights, True) == pytest.approx(centred**2 @ weights, abs=(centred**2).sum(1).max() / 255)
-    assert store.rough_product(weights) == pytest.approx(centred @ weights, abs=np.abs(centred).sum(1).max() / 255)
+    assert store.squares(weights, True) == pytest.approx(centred**2 @ weights, abs=(centred**2).sum(1).max() / 127)
+    rough, crossed = store.rough_product(weights, stored[:1])
+    assert rough == pytest.approx(centred @ weights, abs=np.abs(centred).sum(1).max() / 127)
+    assert crossed == pytest.approx(stored @ stored[0], abs=1e-9)
     assert (store.reach() >= np.abs(x).max(axis=1) - 1e-9).all()
 
     keep = rng.random(dense.p) < 0.6

@@ -9,7 +9,8 @@ import numpy as np
 
 from bits_cli.arrays import Floats, Indices, row_blocks, slices
 from bits_cli.genotypes.store import Store
-from bits_cli.model.logistic.mode import Mode, likelihood_at
+from bits_cli.model.logistic.lines import move_along
+from bits_cli.model.logistic.mode import Mode, chance_of
 from bits_cli.model.path.gains import rough_log
 from bits_cli.runtime.jit import kernel
 from bits_cli.runtime.threads import map_threads
@@ -20,8 +21,10 @@ _FURTHEST = 1.2  # Log odds. Once a sample has moved further, the line says litt
 
 
 def standardised(store: Store, positions: Indices) -> Floats:
-    stats = store.stats
-    return (store.columns(positions) - stats.centre[positions, None]) * stats.scale[positions, None]
+    columns = store.columns(positions)
+    columns -= store.stats.centre[positions, None]
+    columns *= store.stats.scale[positions, None]
+    return columns
 
 
 def products(store: Store, vectors: Floats) -> Floats:
@@ -93,28 +96,28 @@ class LogisticGains:
     def _single(self) -> list[Floats]:
         """Single precision is close enough for a bound, and several times as fast."""
         mode = self._mode
-        return [part.astype(np.float32) for part in (mode.linear, mode.signs, mode.weights, mode.whitened)]
+        chances = chance_of(np.outer([1, -1], mode.linear * mode.signs))
+        return [part.astype(np.float32) for part in (chances, mode.signs, mode.weights, mode.whitened)]
 
     def _closer(self, places: Indices) -> Floats:
         """Climb along the line on which the model's own coefficients make way, and allow for what that leaves out."""
-        mode, precision, (linear, signs, weights, whitened) = self._mode, self._precision, self._single
+        mode, precision, (chances, signs, weights, whitened) = self._mode, self._precision, self._single
         x = standardised(self._store, places).astype(np.float32)
         overlaps = (x * weights) @ whitened.T
         x -= overlaps @ whitened
         shifts = overlaps @ mode.inverse_root
         pull = shifts @ (mode.precisions * mode.coefficients)
         stiffness = precision + np.square(shifts) @ mode.precisions
-        before, squares, reach = self.information[places] + precision, np.square(x), np.abs(x).max(axis=1) + 1e-30
+        before, reach = self.information[places] + precision, np.abs(x).max(axis=1) + 1e-30
         slope, d, effects = self._score[places], before, np.zeros(len(x))
+        residuals, after, sums = np.empty_like(x), np.empty_like(x), np.empty((3, len(x)))
         for _ in range(2):
             effects = effects + np.sign(slope) * np.log1p(np.abs(slope) / d * reach) / reach
-            log_likelihood, residuals, after = likelihood_at(linear + effects[:, None].astype(np.float32) * x, signs)
-            slope = np.einsum("sn,sn->s", x, residuals) + pull - effects * stiffness
-            d = np.einsum("sn,sn->s", squares, after) + stiffness
-        rise = log_likelihood - mode.log_likelihood + effects * (pull - effects * stiffness / 2)
+            move_along(x, effects, signs, chances, residuals, after, sums)
+            slope, d = sums[1] + pull - effects * stiffness, sums[2] + stiffness
+        rise = sums[0] + effects * (pull - effects * stiffness / 2)
         pulls = mode.precisions * (mode.coefficients - effects[:, None] * shifts)
         left = np.square(residuals @ whitened.T - pulls @ mode.inverse_root.T).sum(axis=1) + slope * slope / d
-        after -= weights
         bent = np.square(after) @ (mode.leverages / np.maximum(mode.weights, 1e-20)).astype(np.float32)
         # Where a marker separates, the climb goes on, and the determinant falls until only the prior is left.
         ahead, moved = np.abs(slope) / d * reach, np.abs(effects) * reach

@@ -11,6 +11,7 @@ from bits_cli.arrays import Floats
 _CONVERGED = 1e-16  # Newton's decrement. The determinant moves with the coefficients, so they must be this close.
 _FAST = 0.02  # While the decrement shrinks by this factor, an old Hessian is good enough.
 _MOST_STEPS = 300
+_LARGEST_LOG_ODDS = 80  # Their exponential fits single precision.
 
 
 Value = TypeVar("Value")
@@ -33,12 +34,13 @@ def chance_of(log_odds: Floats) -> Floats:
 
 def likelihood_at(linear: Floats, signs: Floats) -> tuple[Floats, Floats, Floats]:
     """ℓ, y − μ and μ(1 − μ), for one linear predictor or for one in each row. `signs` are 2y − 1."""
-    margins = linear * signs
-    small = np.exp(-np.abs(margins))
-    likelier = 1 / (1 + small)
-    log_likelihood = (np.minimum(margins, 0) + np.log(likelier)).sum(axis=-1, dtype=np.float64)
-    small *= likelier
-    return log_likelihood, np.where(margins > 0, small, likelier) * signs, small * likelier
+    against = linear * -signs
+    capped = np.minimum(against, _LARGEST_LOG_ODDS)
+    wrong = np.exp(capped)
+    right = 1 / (1 + wrong)
+    wrong *= right
+    log_likelihood = (np.log(right) - (against - capped)).sum(axis=-1, dtype=np.float64)
+    return log_likelihood, wrong * signs, wrong * right
 
 
 @dataclass(frozen=True)

@@ -45,9 +45,10 @@ def test_the_path_is_that_of_brute_force(seed, share, covariate_count, penalty, 
 
 
 @pytest.mark.parametrize(
-    ("share", "penalty", "kind"), [(0.01, 0.1, "packed"), (0.01, 20.0, "dense"), (0.3, 1.0, "packed")]
+    ("seed", "share", "penalty", "kind"),
+    [(7, 0.01, 0.1, "packed"), (7, 0.01, 20.0, "dense"), (7, 0.3, 1.0, "packed"), (1, 0.03, 0.01, "packed")],
 )
-def test_so_is_that_of_a_panel_too_large_to_look_at_whole(share, penalty, kind, monkeypatch):
+def test_so_is_that_of_a_panel_too_large_to_look_at_whole(seed, share, penalty, kind, monkeypatch):
     for name, value in {"ALL_LOOKED_AT_UP_TO": 0, "_SHORTLIST": 4, "_SENTINELS": 16}.items():
         monkeypatch.setattr(logistic, name, value)
-    check_path(np.random.default_rng(7), 800, 240, share, 1, penalty, kind, 6)
+    check_path(np.random.default_rng(seed), 800, 240, share, 1, penalty, kind, 6)
