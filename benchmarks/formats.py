@@ -20,6 +20,9 @@ def dosages() -> None:
     against("`imputed`, 100 steps", cost, "`plink2 --glm`", plink2("--pfile", "imputed", *test, repeats=3).seconds, 1.5)
     report("Its peak memory", f"{cost.peak_bytes / 1e9:.2f} GB", "", "under 2.2 GB", cost.peak_bytes < 2.2e9)
     bounded("The same", flags, "700M")
+    _export("complete.pgen", "--pfile", "imputed", "--geno", 0, "dosage", "--make-pgen")
+    cost, glm = warm_screen("--pgen", "complete.pgen", *_STEPS), plink2("--pfile", "complete", *test, repeats=3)
+    report("Its markers without gaps", cost, f"{cost.seconds / glm.seconds:.2f}× the time of `plink2 --glm` ({glm})")
     file = _export("imputed8.bgen", "--pfile", "imputed", "--export", "bgen-1.3", "bits=8", "ref-first")
     cost, glm = (
         bits("screen", "--bgen", file, *_STEPS),
