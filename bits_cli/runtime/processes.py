@@ -25,6 +25,7 @@ def prepare_workers() -> str:
     """Have another process import what Dask workers need, while this one reads. Gives the way to start them."""
     if sys.platform != "linux":
         return "spawn"
+    before = dict(os.environ)
     # Else the server would take a file in the working folder for a library of the same name.
     os.environ.update(PYTHONSAFEPATH="1", PYTHONPATH=os.pathsep.join(sys.path))
     multiprocessing.set_forkserver_preload(["bits_cli.cli.main", "bits_cli.cluster.remote"])
@@ -32,6 +33,10 @@ def prepare_workers() -> str:
         forkserver.ensure_running()
     except OSError:  # The name of the temporary folder can be too long for a socket.
         return "spawn"
+    finally:
+        for name in ("PYTHONSAFEPATH", "PYTHONPATH"):
+            del os.environ[name]
+        os.environ.update(before)
     return "forkserver"
 
 
