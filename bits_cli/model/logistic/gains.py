@@ -1,4 +1,4 @@
-"""What each marker would add to a logistic model: a bound for all, a closer one for some, and the truth for a few.
+"""What each marker would add to a logistic model: a bound for all, closer ones for some, and the truth for a few.
 
 The bounds allow for the skew of rare markers and rare cases. They are estimates with a margin, and not proofs.
 """
@@ -7,13 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from bits_cli.arrays import Floats, Indices, row_blocks, slices
+from bits_cli.arrays import Floats, Indices, Mask, slices
 from bits_cli.genotypes.store import Store
 from bits_cli.model.logistic.lines import move_along
 from bits_cli.model.logistic.mode import Mode, chance_of
+from bits_cli.model.logistic.summits import bound_summits
 from bits_cli.model.path.gains import rough_log
 from bits_cli.runtime.jit import kernel
 from bits_cli.runtime.threads import map_threads
+
+LOOSE, CLOSE, TIGHT, EXACT = range(4)  # How well a gain is known.
 
 _LEAST_MARGIN = 0.02
 _LEAST_SHARED = 100_000  # Values in a model's rows. With fewer, threads mostly wait for Python's lock.
@@ -68,20 +71,31 @@ class LogisticGains:
         self._score, self.information = score_and_information(store, mode)
         self.values = np.empty(len(reach))
         bound_gains(self._score, self.information, reach, precision, self.values)
-        self.is_close, self.is_exact = np.zeros((2, len(reach)), dtype=bool)
+        self.stages = np.full(len(reach), LOOSE)
         self._threads = store.threads if mode.rows.size > _LEAST_SHARED else 1
         self._of_twins: dict[bytes, float] = {}
 
-    def settle(self, places: Indices) -> None:
-        """Bound them more closely, or make them exact if that has been done for all."""
-        if not len(loose := places[~self.is_close[places]]):
-            inexact = places[~self.is_exact[places]]
-            self.values[inexact] = map_threads(self._threads, self._exact, inexact.tolist())
-            self.is_exact[inexact] = True
-        parts = [loose[span] for span in row_blocks(len(loose), self._store.sample_count, 2**17)]
-        for part, bounds in zip(parts, map_threads(self._store.threads, self._closer, parts), strict=True):
-            self.values[part] = np.fmin(self.values[part], bounds)
-        self.is_close[loose] = True
+    @property
+    def is_exact(self) -> Mask:
+        return self.stages == EXACT
+
+    def settle(self, places: Indices, bars: Floats | None = None) -> None:
+        """Take those that are least known one stage further. A gain that is below its bar may keep a wide bound."""
+        if (stage := self.stages[places].min(initial=EXACT)) == EXACT:
+            return
+        own = self.stages[places] == stage
+        places, lowest = places[own], np.full(own.sum(), -np.inf) if bars is None else bars[own]
+
+        def bound(span: slice) -> Floats:
+            return self._closer(places[span]) if stage == LOOSE else self._tight(places[span], lowest[span])
+
+        if stage == TIGHT:
+            self.values[places] = map_threads(self._threads, self._exact, places.tolist())
+        else:
+            size = min(2**17 // self._store.sample_count, -(-len(places) // self._store.threads))
+            bounds = map_threads(self._store.threads, bound, slices(len(places), size))
+            self.values[places] = np.fmin(self.values[places], np.concatenate(bounds))
+        self.stages[places] += 1
 
     def _exact(self, place: int) -> float:
         [x] = standardised(self._store, np.array([place]))
@@ -98,6 +112,22 @@ class LogisticGains:
         mode = self._mode
         chances = chance_of(np.outer([1, -1], mode.linear * mode.signs))
         return [part.astype(np.float32) for part in (chances, mode.signs, mode.weights, mode.whitened)]
+
+    @cached_property
+    def _prior(self) -> Floats:
+        """As `bound_summits` takes it."""
+        mode, root = self._mode, self._mode.inverse_root
+        prior = np.zeros((len(root) + 2, len(root) + 1))
+        prior[:-2, :-1], prior[-2, -1] = (root * mode.precisions) @ root.T, self._precision
+        prior[-1, :-1] = root @ (mode.precisions * mode.coefficients)
+        return prior
+
+    def _tight(self, places: Indices, bars: Floats) -> Floats:
+        (chances, signs, _, whitened), x = self._single, standardised(self._store, places)
+        x -= np.median(x[:, :: x.shape[1] // 64 + 1], axis=1, keepdims=True)  # So that separation cancels no digits.
+        rows, bounds = np.vstack([whitened, whitened[:1]]), np.empty(len(x))
+        bound_summits(x, rows, signs, chances, self._prior, bars - _LEAST_MARGIN, bounds)
+        return bounds + _LEAST_MARGIN
 
     def _closer(self, places: Indices) -> Floats:
         """Climb along the line on which the model's own coefficients make way, and allow for what that leaves out."""
@@ -118,6 +148,7 @@ class LogisticGains:
         rise = sums[0] + effects * (pull - effects * stiffness / 2)
         pulls = mode.precisions * (mode.coefficients - effects[:, None] * shifts)
         left = np.square(residuals @ whitened.T - pulls @ mode.inverse_root.T).sum(axis=1) + slope * slope / d
+        after -= weights
         bent = np.square(after) @ (mode.leverages / np.maximum(mode.weights, 1e-20)).astype(np.float32)
         # Where a marker separates, the climb goes on, and the determinant falls until only the prior is left.
         ahead, moved = np.abs(slope) / d * reach, np.abs(effects) * reach

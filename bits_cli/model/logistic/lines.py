@@ -6,20 +6,23 @@ from bits_cli.arrays import Floats
 from bits_cli.model.path.gains import rough_log
 from bits_cli.runtime.jit import inlined, summing_kernel
 
-_FURTHEST = np.float32(4)  # Log odds. No bound is taken from a line that moves a sample even half as far.
+FURTHEST_MOVE = np.float32(60)  # Log odds, whose exponential fits single precision with room to spare.
+_LOG_2 = np.float32(np.log(2))
 
 
 @inlined
 def _rough_exp(value: np.float32) -> np.float32:
-    """The fourth power of Taylor's series at a quarter. Unlike the library's, it runs on eight values at once."""
-    one, quarter = np.float32(1), min(max(value, -_FURTHEST), _FURTHEST) * np.float32(1 / 4)
-    series = one + quarter * np.float32(1 / 6)
-    series = one + quarter * np.float32(1 / 5) * series
-    series = one + quarter * np.float32(1 / 4) * series
-    series = one + quarter * np.float32(1 / 3) * series
-    series = one + quarter * np.float32(1 / 2) * series
-    series = one + quarter * series
-    return np.float32((series * series) * (series * series))
+    """To about 1e-7. Unlike the library's, it runs on eight values at once."""
+    one, value = np.float32(1), min(max(value, -FURTHEST_MOVE), FURTHEST_MOVE)
+    doublings = np.rint(value * (one / _LOG_2))
+    rest = value - doublings * _LOG_2
+    series = one + rest * np.float32(1 / 6)
+    series = one + rest * np.float32(1 / 5) * series
+    series = one + rest * np.float32(1 / 4) * series
+    series = one + rest * np.float32(1 / 3) * series
+    series = one + rest * np.float32(1 / 2) * series
+    power = np.int32(np.int32(np.int32(doublings) + 127) << 23).view(np.float32)
+    return np.float32((one + rest * series) * power)
 
 
 @summing_kernel
@@ -28,7 +31,7 @@ def move_along(
 ) -> None:
     """Add lengths[j] · lines[j] to the log odds. `chances` are each sample's, of its own class and of the other.
 
-    Row j of `residuals` gets y − μ, and of `weights` the change in μ(1 − μ). Column j of `sums` gets the rise of the
+    Row j of `residuals` gets y − μ, and of `weights` μ(1 − μ). Column j of `sums` gets the rise of the
     log-likelihood, and its slope and its curvature along the line.
     """
     right, wrong, one = chances[0], chances[1], np.float32(1)
@@ -37,11 +40,11 @@ def move_along(
         rise = slope = curvature = np.float32(0)
         for sample in range(len(line)):
             factor = _rough_exp(-length * line[sample] * signs[sample])
-            total = one + wrong[sample] * (factor - one)
+            total = right[sample] + wrong[sample] * factor
             share = one / total
             miss = wrong[sample] * factor * share
             residual, weight = miss * signs[sample], miss * right[sample] * share
-            own_residuals[sample], own_weights[sample] = residual, weight - right[sample] * wrong[sample]
+            own_residuals[sample], own_weights[sample] = residual, weight
             rise -= rough_log(total)
             slope += line[sample] * residual
             curvature += line[sample] * line[sample] * weight

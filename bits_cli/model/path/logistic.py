@@ -12,7 +12,7 @@ from bits_cli.arrays import Floats, Indices, slices
 from bits_cli.genotypes.store import ROUGH_STEPS
 from bits_cli.model.design import Design, intercept_basis
 from bits_cli.model.logistic.baseline import precision_of
-from bits_cli.model.logistic.gains import LogisticGains, bound_gains, products, weighted_norms
+from bits_cli.model.logistic.gains import CLOSE, LOOSE, TIGHT, LogisticGains, bound_gains, products, weighted_norms
 from bits_cli.model.logistic.mode import Mode, chance_of
 from bits_cli.model.path.candidates import Candidates, Move, Offer
 from bits_cli.model.priors import TIE, Posterior
@@ -26,7 +26,8 @@ _ROUNDING = 3  # Six standard deviations of a sum of random roundings, each of a
 # Under a vague prior, a marker that the model has left no information beats all that add little. The guess can miss it.
 _VAGUE, _IDLE_GAIN = 100, 0.5
 _DRIFT = 0.3  # Of the weights, relatively, before the markers' weighted norms are found again.
-_BOUNDED_AT_ONCE, _CLOSER_AT_ONCE, _EXACT_AT_ONCE = 2**15, 64, 2
+_BOUNDED_AT_ONCE = 2**15
+_AT_ONCE = {LOOSE: 64, CLOSE: 4, TIGHT: 1}  # Or an eighth of those in doubt, while the bar is unlikely to rise.
 
 
 class LogisticCandidates(Candidates):
@@ -119,11 +120,14 @@ def _drift(before: Floats, weights: Floats) -> float:
 def _sharpen(gains: LogisticGains, offset: Floats, best: float = -np.inf) -> Floats:
     """The exact gain of each marker that could be the best, and −∞ for the others."""
     while True:
-        values = gains.values + offset
-        best = max(best, values[gains.is_exact].max(initial=-np.inf))
-        doubts = np.flatnonzero(~gains.is_exact & (values >= best - TIE) & (values > -np.inf))
+        values, is_exact = gains.values + offset, gains.is_exact
+        best = max(best, values[is_exact].max(initial=-np.inf))
+        doubts = np.flatnonzero(~is_exact & (values >= best - TIE) & (values > -np.inf))
         if not len(doubts):
-            return np.where(gains.is_exact, values, -np.inf)
+            return np.where(is_exact, values, -np.inf)
         doubts = doubts[np.argsort(-values[doubts])]
-        is_close = gains.is_close[doubts]
-        gains.settle(doubts[is_close][:_EXACT_AT_ONCE] if is_close[0] else doubts[~is_close][:_CLOSER_AT_ONCE])
+        # Until one gain is exact there is no bar, so the marker that is furthest on goes first.
+        stage = gains.stages[doubts[0]] if best > -np.inf else gains.stages[doubts].max()
+        places = doubts[gains.stages[doubts] == stage]
+        places = places[: max(_AT_ONCE[stage], len(places) // 8 if best > -np.inf and stage < TIGHT else 0)]
+        gains.settle(places, best - 2 * TIE - offset[places])

@@ -1,0 +1,39 @@
+"""Each stage of a logistic gain, against brute force."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bits_cli.model.adjustment import adjust
+from bits_cli.model.logistic.baseline import fit_baseline, precision_of
+from bits_cli.model.logistic.gains import CLOSE, LogisticGains, standardised
+from tests.data import cases_of, related_calls, seeds
+from tests.engine import store_of
+
+
+@settings(max_examples=20)
+@given(
+    seeds, st.sampled_from([60, 700]), st.sampled_from([0.04, 0.4]), st.sampled_from([1e-3, 10.0]), st.integers(0, 5)
+)
+def test_the_tight_bound_lies_just_above_the_gain_even_under_separation(seed, n, share, penalty, members):
+    rng = np.random.default_rng(seed)
+    calls = np.hstack([related_calls(rng, n, 20, 0.01), rng.binomial(2, 3 / n, (n, 10))])
+    y = cases_of(rng, calls, share)
+    store, _ = store_of(calls, np.arange(n))
+    mode, _ = fit_baseline(y, adjust(rng.normal(size=(1, n))).basis)
+    precision, places = precision_of(penalty, mode), np.arange(len(store.stats.index))
+    x = standardised(store, places)
+    for column in x[:members]:
+        mode = mode.extended(column, precision)
+    truth = np.array([mode.extended(column, precision).log_marginal for column in x]) - mode.log_marginal
+
+    def tight_bounds(bar):
+        gains = LogisticGains(store, store.reach(), mode, precision)
+        gains.stages[:], gains.values[:] = CLOSE, np.inf
+        gains.settle(places, np.full(len(places), bar))
+        return gains.values
+
+    for bar in (np.inf, np.median(truth), -np.inf):
+        assert (tight_bounds(bar) >= truth).all()
+    assert np.median(tight_bounds(-np.inf) - truth) == pytest.approx(0.025, abs=0.01)
