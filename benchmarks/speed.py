@@ -130,6 +130,11 @@ def cases() -> None:
     against("`nam`, 20% cases, logistic, 100 steps", cost, "the linear screen", linear.seconds, 5)
     glm = plink2(*flags, "--glm", "allow-no-covars", "--out", "glm")
     report("`plink2 --glm` on that trait", glm, f"{glm.seconds / cost.seconds:.2f}× the time of the logistic screen")
+    rare = NAM.write("rare", 1 + (trait > np.quantile(trait, 0.98))[None])
+    flags = "--bfile", NAM.name, "--pheno", rare, "--family", "binomial"
+    cost = bits("screen", *flags, "--lambda", "p/n")
+    report(f"`nam`, 2% cases, logistic, λ = p/n ({steps_kept()} steps)", cost)
+    report("`loci --pcs 5` on that trait", bits("loci", *flags, "--pcs", 5))
 
 
 def trial() -> None:

@@ -107,6 +107,15 @@ def test_cv_gives_auc_and_log_loss(bits, sick):
     assert set(bits("cv", *BINOMIAL, "--splits", 1, "--lambda", 20).column("cv", "method")) == {"BITS(20)", "UBITS"}
 
 
+@pytest.mark.parametrize("flags", [["--folds", 8], ["--splits", 8, "--test-size", 50]])
+def test_every_test_set_has_its_share_of_each_trait_s_cases(bits, sick, flags):
+    rare = {name: 1 * (np.arange(400) % 50 == start) for name, start in (("a", 0), ("b", 7))}
+    run = bits("cv", *BINOMIAL, "--pheno", sick.write_columns("p.tsv", **rare), "--lambda", 1e9, "--w", 1e-6, *flags)
+    # Without markers, the model is the training share of 7 in 350, and the test set has 1 in 50.
+    loss = -(np.log(0.02) + 49 * np.log(0.98)) / 50
+    assert run.column("cv", "log_loss") == pytest.approx([loss] * 32)
+
+
 def test_auc_counts_a_tie_as_a_half():
     from bits_cli.workflows.cv.scores import binary_scores
 

@@ -64,10 +64,14 @@ class CrossValidation:
                     labels = {"trait": trait, "split": split}
                     results[trait] += [labels | row for row in self._evaluate(cohort, trait, test)]
 
+        is_binomial, groups = self._methods.model.is_binomial, queue.groups
+        if is_binomial:  # Each trait's cases are shared out evenly, so it has splits of its own.
+            groups = [(rows, [trait]) for rows, traits in groups for trait in traits]
         with blas_threads(1):
-            for rows, traits in queue.groups:
+            for rows, traits in groups:
                 with queue.guard(traits):
-                    for split, test in enumerate(self._splits.test_sets(rows), 1):
+                    classes = inputs.traits[traits[0]] if is_binomial else None
+                    for split, test in enumerate(self._splits.test_sets(rows, classes), 1):
                         evaluate(rows, [trait for trait in traits if trait not in queue.failures], test, split)
         queue.report_failures()
         details = {"kinship": self._methods.model.kinship, "pcs": inputs.pcs, **inputs.scale, **asdict(self._splits)}

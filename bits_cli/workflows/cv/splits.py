@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bits_cli.arrays import Indices
+from bits_cli.arrays import Floats, Indices
 from bits_cli.errors import InputError, TraitError
 
 _DEFAULT_SPLITS = 10
@@ -29,12 +29,25 @@ class SplitOptions:
     def count(self) -> int:
         return self.folds or self.splits or _DEFAULT_SPLITS
 
-    def test_sets(self, rows: Indices) -> list[Indices]:
+    def test_sets(self, rows: Indices, classes: Floats | None = None) -> list[Indices]:
+        """Given a class for each genotyped sample, every set gets its share of each."""
         rng, size = np.random.default_rng(self.seed), self.test_size or _DEFAULT_TEST_SHARE
+
+        def shuffled() -> Indices:
+            order = rng.permutation(rows)
+            return order if classes is None else _spread_evenly(order, classes[order])
+
         if self.folds:
-            tests = np.array_split(rng.permutation(rows), self.folds)
+            tests = np.array_split(shuffled(), self.folds)
         else:
-            tests = [rng.permutation(rows)[: round(size * len(rows) if size < 1 else size)] for _ in range(self.count)]
+            tests = [shuffled()[: round(size * len(rows) if size < 1 else size)] for _ in range(self.count)]
         if len(tests[-1]) < 1 or len(rows) - len(tests[0]) < 5:
             raise TraitError(f"Its {len(rows):,} samples cannot be split in this way. Change --test-size or --folds.")
         return [np.sort(test) for test in tests]
+
+
+def _spread_evenly(rows: Indices, classes: Floats) -> Indices:
+    places = np.empty(len(rows))
+    for own in (classes == label for label in np.unique(classes)):
+        places[own] = (np.arange(own.sum()) + 0.5) / own.sum()
+    return rows[np.argsort(places, kind="stable")]
