@@ -25,6 +25,7 @@ from bits_cli.genotypes.sample_products import GRAM_BLOCK
 
 _EXAMPLES = Path(__file__).absolute().parent.parent / "examples"
 _SHORT = "--stop", "size", "--max-size", 200
+_ONE_STEP = "--stop", "size", "--max-size", 1
 
 
 def screen() -> None:
@@ -142,5 +143,5 @@ def trial() -> None:
     flags, values = panel.flags()[:2], panel.trait()[:, None] + 3 * rng.normal(size=50) + rng.normal(size=(panel.n, 50))
     rows = (f"s{line}\tE{site}\t{value:.3f}\n" for (line, site), value in np.ndenumerate(values))
     (FOLDER / "trial.tsv").write_text("IID\tsite\tyield\n" + "".join(rows))
-    cost = warm_screen(*flags, "--pheno", "trial.tsv", "--average-replicates", "--adjust-for", "site", "--max-size", 1)
+    cost = warm_screen(*flags, "--pheno", "trial.tsv", "--average-replicates", "--adjust-for", "site", *_ONE_STEP)
     report("Means of 5,000 lines in 50 environments", cost, "", "seconds", cost.seconds < 10)
