@@ -1,6 +1,8 @@
 """Formats other than the `.bed`, beside PLINK 2."""
 
-from benchmarks.measuring import FOLDER, against, bits, bounded, plink2, report, warm_screen
+from functools import partial
+
+from benchmarks.measuring import FOLDER, against, bits, bounded, in_turn, plink2, report, screening
 from benchmarks.panels import NAM
 
 _STEPS = "--lambda", "p/n", "--stop", "size", "--max-size", 100
@@ -16,12 +18,12 @@ def dosages() -> None:
     dummy = "--dummy", 3951, 200_000, 0, "dosage-freq=0.25", "scalar-pheno", "--seed", 1, "--make-pgen"
     flags = ["--pgen", _export("imputed.pgen", *dummy), *_STEPS]
     test = "--glm", "allow-no-covars", "--out", "glm"
-    cost = warm_screen(*flags)
-    against("`imputed`, 100 steps", cost, "`plink2 --glm`", plink2("--pfile", "imputed", *test, repeats=3).seconds, 1.5)
+    cost, glm = in_turn(screening(*flags), partial(plink2, "--pfile", "imputed", *test))
+    against("`imputed`, 100 steps", cost, "`plink2 --glm`", glm.seconds, 1.5)
     report("Its peak memory", f"{cost.peak_bytes / 1e9:.2f} GB", "", "under 2.2 GB", cost.peak_bytes < 2.2e9)
     bounded("The same", flags, "700M")
     _export("complete.pgen", "--pfile", "imputed", "--geno", 0, "dosage", "--make-pgen")
-    cost, glm = warm_screen("--pgen", "complete.pgen", *_STEPS), plink2("--pfile", "complete", *test, repeats=3)
+    cost, glm = in_turn(screening("--pgen", "complete.pgen", *_STEPS), partial(plink2, "--pfile", "complete", *test))
     report("Its markers without gaps", cost, f"{cost.seconds / glm.seconds:.2f}× the time of `plink2 --glm` ({glm})")
     file = _export("imputed8.bgen", "--pfile", "imputed", "--export", "bgen-1.3", "bits=8", "ref-first")
     cost, glm = (
@@ -36,10 +38,9 @@ def dosages() -> None:
 def hard_calls() -> None:
     genotypes, pheno = NAM.flags()[:2], NAM.flags()[2:]
     file = _export("nam1.vcf.gz", *genotypes, "--chr", 1, "--export", "vcf", "bgz", "id-paste=iid")
-    cost, peer = (
-        warm_screen("--vcf", file, *pheno, *_STEPS),
-        plink2("--vcf", file, "--make-bed", "--out", "x", repeats=3),
-    )
+    convert = partial(plink2, "--vcf", file, "--make-bed", "--out", "x")
+    cost, peer = in_turn(screening("--vcf", file, *pheno, *_STEPS), convert)
     against("Chromosome 1 of `nam` as `.vcf.gz`, 100 steps", cost, "`plink2 --vcf --make-bed`", peer.seconds, 1.5)
-    cost = warm_screen("--pgen", _export("nam.pgen", *genotypes, "--make-pgen"), *pheno)
-    against("`nam` as `.pgen`", cost, "the `.bed`", warm_screen(*NAM.flags()).seconds, 1.3)
+    file = _export("nam.pgen", *genotypes, "--make-pgen")
+    cost, bed = in_turn(screening("--pgen", file, *pheno), screening(*NAM.flags()))
+    against("`nam` as `.pgen`", cost, "the `.bed`", bed.seconds, 1.3)

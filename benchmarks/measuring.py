@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -52,6 +53,17 @@ def bits(*arguments: object, repeats: int = 1, **environment: str) -> Cost:
     return measure(*BITS, *arguments, "--quiet", repeats=repeats, **environment)
 
 
+def in_turn(*jobs: Callable[[], Cost], rounds: int = 3) -> list[Cost]:
+    """After one run of the first job, to compile. Taking turns, the jobs suffer alike when the host is busy."""
+    jobs[0]()
+    by_job = zip(*([job() for job in jobs] for _ in range(rounds)), strict=True)
+    return [Cost(median(run.seconds for run in runs), max(run.peak_bytes for run in runs)) for runs in by_job]
+
+
+def screening(*flags: object) -> Callable[[], Cost]:
+    return partial(bits, "screen", *flags)
+
+
 def seconds_of(action: Callable[[], object], repeats: int) -> float:
     times = []
     for _ in range(repeats):
@@ -80,8 +92,7 @@ def against(job: str, cost: Cost, other: str, seconds: float, most: float) -> No
 
 
 def warm_screen(*flags: object) -> Cost:
-    bits("screen", *flags)
-    return bits("screen", *flags, repeats=3)
+    return in_turn(screening(*flags))[0]
 
 
 def plink2(*flags: object, repeats: int = 1) -> Cost:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.measuring import against, bits, bounded, is_same_path, plink2, report, steps_kept, warm_screen
+from benchmarks.measuring import against, bits, bounded, in_turn, is_same_path, plink2, report, screening, steps_kept
 from benchmarks.panels import NAM, Panel
 
 
@@ -37,7 +37,6 @@ def cohort() -> None:
 
 
 def cluster() -> None:
-    alone = warm_screen(*NAM.flags())
-    cost = bits("screen", *NAM.flags(), "--workers", 2, "--out", "shared", repeats=3)
+    alone, cost = in_turn(screening(*NAM.flags()), screening(*NAM.flags(), "--workers", 2, "--out", "shared"))
     assert is_same_path("shared")
     against("`nam`, default screen, `--workers 2`", cost, "threads", alone.seconds, 2)

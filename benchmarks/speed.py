@@ -11,9 +11,11 @@ from benchmarks.measuring import (
     FOLDER,
     against,
     bits,
+    in_turn,
     measure,
     plink2,
     report,
+    screening,
     seconds_of,
     steps_kept,
     trace_of,
@@ -25,6 +27,7 @@ from bits_cli.genotypes.sample_products import GRAM_BLOCK
 
 _EXAMPLES = Path(__file__).absolute().parent.parent / "examples"
 _SHORT = "--stop", "size", "--max-size", 200
+_STRONG = "--lambda", "p/n"
 _ONE_STEP = "--stop", "size", "--max-size", 1
 
 
@@ -64,9 +67,9 @@ def startup() -> None:
 
 
 def traits() -> None:
-    plain, rng = warm_screen(*NAM.flags()), np.random.default_rng(1)
+    flags, rng = NAM.flags(), np.random.default_rng(1)
     covariates = NAM.write("covariate", rng.normal(size=(10, NAM.n)))
-    cost = bits("screen", *NAM.flags(), "--covar", covariates, repeats=3)
+    plain, cost = in_turn(screening(*flags), screening(*flags, "--covar", covariates))
     against(f"`nam`, ten covariates ({steps_kept()} steps)", cost, "none", plain.seconds, 1.5)
     genetic = np.array([rng.normal(size=40) @ NAM.calls(rng.choice(NAM.p, 40)) for _ in range(20)])
     noise = rng.normal(size=genetic.shape) * genetic.std(axis=1, keepdims=True) * (1 / 0.6 - 1) ** 0.5
@@ -75,9 +78,8 @@ def traits() -> None:
 
 
 def methods() -> None:
-    own = warm_screen(*NAM.flags(), *_SHORT, "--lambda", "p/n")
     for method in ("sis", "fr"):
-        cost = warm_screen(*NAM.flags(), *_SHORT, "--method", method)
+        cost, own = in_turn(*(screening(*NAM.flags(), *_SHORT, *how) for how in (("--method", method), _STRONG)))
         against(f"`nam`, {method.upper()}, 200 markers", cost, "BITS with λ = p/n", own.seconds, 1)
     block, product = np.random.default_rng(1).normal(size=(GRAM_BLOCK, NAM.n)), np.empty((NAM.n, NAM.n))
     bare = seconds_of(lambda: np.matmul(block.T, block, out=product), 15) * len(list(slices(NAM.p, GRAM_BLOCK)))
@@ -109,8 +111,8 @@ def loci() -> None:
 
 
 def scan() -> None:
-    glm, plain = NAM.glm(), warm_screen(*NAM.flags())
-    added = warm_screen(*NAM.flags(), "--scan").seconds - plain.seconds
+    scanned, plain = in_turn(screening(*NAM.flags(), "--scan"), screening(*NAM.flags()), rounds=5)
+    glm, added = NAM.glm(), scanned.seconds - plain.seconds
     ratio = added / glm.seconds
     report(
         "`--scan`, added to the screen of `nam`",
@@ -122,17 +124,15 @@ def scan() -> None:
 
 
 def cases() -> None:
-    trait = NAM.trait()
-    flags = "--bfile", NAM.name, "--pheno", NAM.write("case", 1 + (trait > np.quantile(trait, 0.8))[None])
-    steps = "--lambda", "p/n", "--stop", "size", "--max-size"
-    linear = warm_screen(*flags, *steps, 100)
-    bits("screen", *flags, *steps, 2, "--family", "binomial")
-    cost = bits("screen", *flags, *steps, 100, "--family", "binomial", repeats=3)
+    genotypes, trait = NAM.flags()[:2], NAM.trait()
+    flags = *genotypes, "--pheno", NAM.write("case", 1 + (trait > np.quantile(trait, 0.8))[None])
+    steps = *_STRONG, "--stop", "size", "--max-size", 100
+    cost, linear = in_turn(screening(*flags, *steps, "--family", "binomial"), screening(*flags, *steps))
     against("`nam`, 20% cases, logistic, 100 steps", cost, "the linear screen", linear.seconds, 5)
     glm = plink2(*flags, "--glm", "allow-no-covars", "--out", "glm")
     report("`plink2 --glm` on that trait", glm, f"{glm.seconds / cost.seconds:.2f}× the time of the logistic screen")
     rare = NAM.write("rare", 1 + (trait > np.quantile(trait, 0.98))[None])
-    flags = "--bfile", NAM.name, "--pheno", rare, "--family", "binomial"
+    flags = *genotypes, "--pheno", rare, "--family", "binomial"
     cost = bits("screen", *flags, "--lambda", "p/n")
     report(f"`nam`, 2% cases, logistic, λ = p/n ({steps_kept()} steps)", cost)
     report("`loci --pcs 5` on that trait", bits("loci", *flags, "--pcs", 5))
