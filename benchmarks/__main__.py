@@ -1,16 +1,17 @@
 import sys
 
-from benchmarks import calibration, formats, kinship, robustness, scale, speed
+from benchmarks import calibration, formats, joint, kinship, robustness, scale, speed
 from benchmarks.measuring import FOLDER
 
 USUAL = [
     *(speed.screen, speed.startup, speed.traits, formats.dosages, formats.hard_calls, scale.cluster),
     *(speed.refinement, speed.loci, speed.scan, speed.cases, speed.trial, scale.memory, kinship.gaps),
+    joint.environments,
 ]
 ON_REQUEST = [
     *(speed.methods, speed.long_path, calibration.calls, calibration.prediction, calibration.binary, calibration.tails),
     *(robustness.hard, robustness.regions, robustness.prevalence, kinship.bolt, kinship.herd, kinship.solvers),
-    kinship.million,
+    *(kinship.million, joint.trials),
     *(scale.cohort, scale.large, scale.growth),  # These write 14 GB of panels.
 ]
 

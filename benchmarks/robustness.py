@@ -27,14 +27,14 @@ HARD = [
 ]
 
 
-def _line(*cells: object) -> None:
+def line(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def _header(*names: str) -> None:
+def header(*names: str) -> None:
     print()
-    _line(*names)
-    _line(*["---"] * len(names))
+    line(*names)
+    line(*["---"] * len(names))
 
 
 def at_hand(*panels: str) -> set[str]:
@@ -54,14 +54,14 @@ def at_hand(*panels: str) -> set[str]:
 
 def _scores(rows: Iterable[tuple[str, str]], panels: set[str], first_seed: int) -> Iterator[Score]:
     """Prints a table as it goes. A row keeps its seed when others are skipped."""
-    _header("Panel", "Traits", "Family", *_CALLS)
+    header("Panel", "Traits", "Family", *_CALLS)
     for seed, (panel, traits) in enumerate(rows, first_seed):
         if panel in panels:
             truth, flags = simulated(panel, "hard", seed, *traits.split())
             for family in _FAMILIES if "--prevalence" in traits else _FAMILIES[:1]:
                 bits("loci", *flags, "--family", family)
                 score = score_loci(truth, FOLDER / "bits")
-                _line(panel, f"`{traits}`", family, *score.cells()[:3])
+                line(panel, f"`{traits}`", family, *score.cells()[:3])
                 yield score
 
 
@@ -74,7 +74,7 @@ def hard() -> None:
         [size for score in scores for size in score.set_sizes],
         sum(score.covering for score in scores),
     )
-    _line("Total", f"The sum of {len(scores)} rows", "", *total.cells()[:3])
+    line("Total", f"The sum of {len(scores)} rows", "", *total.cells()[:3])
     print()
 
 
@@ -98,11 +98,11 @@ def _region_cells(truth: Truth, bim: Path, loci: Path) -> list[object]:
 
 def regions() -> None:
     panel, loci = mouse(), FOLDER / "bits.loci.parquet"
-    _header("Mouse traits, `--untyped`", "Called regions that hold a cause", "Median width", "Calls without a region")
+    header("Mouse traits, `--untyped`", "Called regions that hold a cause", "Median width", "Calls without a region")
     for seed, traits in enumerate((_TEN, "--causal 3 --heritability 0.5 --polygenic 0.2"), SEED + 120):
         truth, flags = simulated(panel, "untyped", seed, *traits.split(), "--untyped")
         bits("loci", *flags, "--exclude", f"{panel}-untyped.hidden.txt")
-        _line(f"`{traits}`", *_region_cells(truth, FOLDER / f"{panel}.bim", loci))
+        line(f"`{traits}`", *_region_cells(truth, FOLDER / f"{panel}.bim", loci))
     print()
 
 
@@ -113,6 +113,6 @@ def prevalence() -> None:
     _, flags = simulated(mouse(), "hard", SEED + 140, *_TEN.split(), "--prevalence", 0.3)
     one_trait = partial(bits, "loci", *flags, "--pheno-name", "t0", "--family")
     logistic, linear = in_turn(partial(one_trait, "binomial"), partial(one_trait, "gaussian"))
-    _header("Job", "binomial", "gaussian", "Ratio of the times")
-    _line("`loci` on one mouse trait with 30% cases", logistic, linear, f"{logistic.seconds / linear.seconds:.2f}×")
+    header("Job", "binomial", "gaussian", "Ratio of the times")
+    line("`loci` on one mouse trait with 30% cases", logistic, linear, f"{logistic.seconds / linear.seconds:.2f}×")
     print()

@@ -59,6 +59,12 @@ class Score:
         self.true += _matched(tags)
         self.false += int((~tags.any(axis=1)).sum())
 
+    def add_sets(self, truth: Truth, trait: str, calls: list[dict], credible: list[dict]) -> None:
+        for call in calls:
+            members = {row["marker_index"] for row in credible if row["locus"] == call["locus"]}
+            self.set_sizes.append(len(members))
+            self.covering += bool(members & set(truth.causal[trait]))
+
     def add_sure_markers(self, truth: Truth, trait: str, markers: list[int]) -> None:
         self.sure_markers += len(markers)
         self.right_markers += len(set(markers) & set(truth.causal[trait]))
@@ -86,12 +92,9 @@ def rows_by_trait(path: str) -> dict[str, list[dict]]:
 def score_loci(truth: Truth, prefix: Path) -> Score:
     loci, credible = (rows_by_trait(f"{prefix}.{name}.parquet") for name in ("loci", "credible"))
     score = Score(len(truth.causal))
-    for trait, causal in truth.causal.items():
+    for trait in truth.causal:
         calls = [row for row in loci[trait] if row["probability"] >= SURE]
         score.add_calls(truth, trait, [row["marker_index"] for row in calls])
         score.add_sure_markers(truth, trait, [row["marker_index"] for row in credible[trait] if row["pip"] >= SURE])
-        for call in calls:
-            members = {row["marker_index"] for row in credible[trait] if row["locus"] == call["locus"]}
-            score.set_sizes.append(len(members))
-            score.covering += bool(members & set(causal))
+        score.add_sets(truth, trait, calls, credible[trait])
     return score

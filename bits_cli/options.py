@@ -11,6 +11,8 @@ GAUSSIAN, BINOMIAL = "gaussian", "binomial"
 AUTO, ALWAYS, NEVER = "auto", "always", "never"
 EXACT, ITERATIVE = "exact", "iterative"  # With AUTO, the values of --solver.
 RANK_NORMAL, LOG = "rank-normal", "log"
+REPLICATES = "replicates"  # The value of --weights that is not a column: the number of a sample's rows.
+JOINT = "joint"  # In place of a trait's name, for the loci that all traits share.
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,8 @@ class ModelOptions:
     case: str | None = None
     solver: str = AUTO
     loco: bool = False
+    weights: str | None = None  # A column, or REPLICATES.
+    joint: bool = False
 
     def __post_init__(self) -> None:
         if self.solver not in (AUTO, EXACT, ITERATIVE):
@@ -112,6 +116,11 @@ class ModelOptions:
             raise InputError(f"--ranks {self.ranks!r} is not known. Choose from {AUTO}, {ALWAYS}, {NEVER}.")
         if self.is_binomial and self.ranks == ALWAYS:
             raise InputError("--ranks always cannot be combined with --family binomial. Leave one out.")
+        if self.is_binomial and self.weights is not None:
+            raise InputError(
+                "--weights cannot be combined with --family binomial, since the variance of a case or a control "
+                "follows from its probability. Leave one out."
+            )
         if self.family not in (GAUSSIAN, BINOMIAL):
             raise InputError(f"--family {self.family!r} is not known. Choose from {GAUSSIAN}, {BINOMIAL}.")
 

@@ -19,6 +19,10 @@ Options = TypeVar("Options")
 Texts = list[str] | None
 Paths = list[Path] | None
 _SOLVER = "How the kinship is handled: exact decomposes it, iterative works at any size, and auto takes the faster."
+_WEIGHTS = (
+    "Let precise samples count for more: a sample's noise variance is proportional to 1/weight. Name a column of "
+    f"--pheno or --covar, or write {options.REPLICATES} for the number of its rows. Default: equal weights."
+)
 _AUTOSOMES = "The species has N autosomes, so that --pcs leaves out the numbers that PLINK gives X, Y and MT."
 
 
@@ -197,8 +201,9 @@ def model_flags(kinship_default: str) -> Callable[..., options.ModelOptions]:
             str | None, flag("--case", "VALUE", "Which value is the case. Default: guessed, where that is safe.")
         ] = None,
         solver: Annotated[str, flag("--solver", "NAME", _SOLVER)] = options.AUTO,
+        weights: Annotated[str | None, flag("--weights", "COLUMN", _WEIGHTS)] = None,
     ) -> options.ModelOptions:
-        return options.ModelOptions(kinship, polygenic, family, case=case, solver=solver)
+        return options.ModelOptions(kinship, polygenic, family, case=case, solver=solver, weights=weights)
 
     return build
 

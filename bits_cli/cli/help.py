@@ -20,7 +20,7 @@ _OWN = "Settings"  # Every flag that is not listed.
 _SECTIONS = {
     "Genotypes": "bed bfile pgen bgen sample vcf dosage hapmap",
     "Genotypes as a matrix": "matrix transpose samples markers coding missing-genotype report-columns",
-    "Traits": "pheno pheno-name family case transform missing sheet id-column loose-ids",
+    "Traits": "pheno pheno-name joint weights family case transform missing sheet id-column loose-ids",
     "Replicates and long tables": "average-replicates adjust-for continuous trait-column value-column",
     "Covariates and relatedness": "covar covar-name categorical missing-covar condition pcs autosome-num kinship "
     "polygenic solver",
@@ -38,7 +38,7 @@ def write_example(name: str, formatter: Any) -> None:
 def write_flags(command: Any, context: Any, formatter: Any) -> None:
     section_of = {f"--{name}": title for title, names in _SECTIONS.items() for name in names.split()}
     if command.name == "simulate":
-        del section_of["--polygenic"]
+        del section_of["--polygenic"], section_of["--missing"]
     records: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Arguments", *_SECTIONS)}
     for parameter in command.get_params(context):
         is_flag = parameter.param_type_name == "option"

@@ -28,8 +28,9 @@ def loci_flags(
     prior_weights: flags.PriorWeights = None,
     scan: flags.Scan = False,
     loco: flags.Loco = False,
+    joint: Annotated[bool, flag("--joint", None, "Find one list of loci for all the traits together.")] = False,
 ) -> LociOptions:
-    model = replace(model, loco=loco)
+    model = replace(model, loco=loco, joint=joint)
     return LociOptions(tuple(lambdas or ()), expected_hits, prior_weights, coverage, model, scan)
 
 
@@ -56,11 +57,11 @@ def loci(
             job.checkpoint(".loci-checkpoint", resume, work.fingerprints, inputs, options), resume.resume
         )
         outcome = work.run(job.command, cluster)
-        _summarise(outcome.tables["loci"], outcome.tables["credible"], job.journal)
+        _summarise(outcome.tables["loci"], outcome.tables["credible"], data.is_joint, job.journal)
         job.write(outcome, ".loci.log", {SUFFIX: score_file(outcome.tables["weights"], job.journal)})
 
 
-def _summarise(table: "pa.Table", credible: "pa.Table", journal: ShownJournal) -> None:
+def _summarise(table: "pa.Table", credible: "pa.Table", is_joint: bool, journal: ShownJournal) -> None:
     """A table for each trait, since a column of their names would not fit in 80 characters."""
     from bits_cli.results.summaries import by_region, grouped
 
@@ -68,13 +69,14 @@ def _summarise(table: "pa.Table", credible: "pa.Table", journal: ShownJournal) -
     kept = {id(row) for row in sorted(rows, key=lambda row: row["locus"])[:_MOST_SHOWN]}
     sets = grouped(credible.select(["trait", "locus", "chrom", "pos", "pip"]).to_pylist(), "trait")
     for trait, own in grouped((row for row in rows if id(row) in kept), "trait").items():
-        lines = [line for region in by_region(own, sets[trait]) for line in _lines(region)]
-        journal.answer(f"Regions and loci of {trait}", _HEADER, lines)
+        lines = [line for region in by_region(own, sets[trait]) for line in _lines(region, is_joint)]
+        title = f"Regions and loci of {'all the traits together' if is_joint else trait}"
+        journal.answer(title, [*_HEADER, *["p het"] * is_joint], lines)
     if len(kept) < len(rows):
         journal.announce(f"These are the surest {len(kept)} of {len(rows):,} loci. The .loci.parquet file has all.")
 
 
-def _lines(region: "ShownRegion") -> list[list[object]]:
+def _lines(region: "ShownRegion", is_joint: bool) -> list[list[object]]:
     names = region.chromosomes
     chromosomes = ",".join(names[:_MOST_CHROMOSOMES]) + "+" * (len(names) > _MOST_CHROMOSOMES)
     return [
@@ -83,6 +85,7 @@ def _lines(region: "ShownRegion") -> list[list[object]]:
             row["snp"],
             *(_rounded(row[name], digits) for name, digits in (("probability", 3), ("effect", 3), ("p_value", 2))),
             row["set_size"],
+            *[_rounded(row["p_heterogeneity"], 2)] * is_joint,
         ]
         for number, row in enumerate(region.loci)
     ]

@@ -16,6 +16,10 @@ _HERITABILITY = "Their share of the variance. Default: 0.6 in a panel, 0.3 on yo
 _SKEW = "Skew each trait on your genotypes, by taking the exponential of its values."
 _OUTLIERS = "Make this share of the samples 5 to 8 standard deviations too high, in each trait on your genotypes."
 _UNTYPED = "Draw the causal markers from a random third of your markers, and list it in OUT.hidden.txt for --exclude."
+_ENVIRONMENTS = "Simulate one trait in N environments on your genotypes, as a trial for bits loci --joint."
+_MISSING = "Leave out this share of each trait's or environment's values, at random."
+_GENETIC = "The polygenic parts of two environments have this correlation. Default: 0.6."
+_NOISE = "The noise of one sample in two environments has this correlation. Default: 0.2."
 
 
 def simulate(
@@ -31,6 +35,10 @@ def simulate(
     skew: Annotated[bool, flag("--skew", None, _SKEW)] = False,
     outliers: Annotated[float | None, flag("--outliers", "SHARE", _OUTLIERS)] = None,
     untyped: Annotated[bool, flag("--untyped", None, _UNTYPED)] = False,
+    environments: Annotated[int | None, flag("--environments", "N", _ENVIRONMENTS, min=2)] = None,
+    missing: Annotated[float | None, flag("--missing", "SHARE", _MISSING)] = None,
+    genetic_correlation: Annotated[float | None, flag("--genetic-correlation", "R", _GENETIC)] = None,
+    noise_correlation: Annotated[float | None, flag("--noise-correlation", "R", _NOISE)] = None,
     seed: flags.Seed = 1,
     show: flags.Print = None,
     run: flags.RunOptions = group(flags.run_flags),
@@ -43,6 +51,8 @@ def simulate(
     if design is not None:
         others = {"--polygenic": polygenic, "--traits": traits, "--prevalence": prevalence}
         others |= {"--skew": skew or None, "--outliers": outliers, "--untyped": untyped or None}
+        others |= {"--environments": environments, "--missing": missing}
+        others |= {"--genetic-correlation": genetic_correlation, "--noise-correlation": noise_correlation}
     for name, value in others.items():
         if value is not None:
             raise InputError(f"{name} goes with {'--design' if has_genotypes else 'your own genotypes'}. Leave it out.")
@@ -50,8 +60,9 @@ def simulate(
         from bits_cli.workflows.simulate import data_sets, own_genotypes
 
         if design is None:
+            trial = environments, missing, genetic_correlation, noise_correlation
             wanted = own_genotypes.TraitOptions(
-                traits, causal, heritability, polygenic, prevalence, skew, outliers, untyped, seed
+                traits, causal, heritability, polygenic, prevalence, skew, outliers, untyped, seed, *trial
             )
             job.commit(own_genotypes.simulate_traits(genotypes, wanted, job.resources, job.journal))
         else:

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import threading
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -60,7 +61,7 @@ class ShownJournal(Journal):
 
     def progress(self, task: str, done: int = 0, total: int | None = None) -> None:
         raise_if_interrupted()
-        if self.quiet:
+        if self.quiet or threading.current_thread() is not threading.main_thread():
             return
         if is_terminal():
             self._draw(task, done, total)

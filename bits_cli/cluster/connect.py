@@ -32,28 +32,36 @@ _USABLE_SHARE = 0.7  # Dask pauses a worker at 80% of its memory limit.
 
 
 class Cluster:
-    is_iterative = spreads_kinship = False
-
     def __init__(
-        self, client: Any, shares: dict[str, Resources], inputs: Inputs, extra: int, threads: int, journal: Journal
+        self,
+        client: Any,
+        shares: dict[str, Resources],
+        inputs: Inputs,
+        demand: Demand,
+        is_iterative: bool,
+        threads: int,
+        journal: Journal,
     ) -> None:
-        """`shares` is what each worker may use, and `extra` what the method needs on each."""
+        """`shares` is what each worker may use."""
+        self.is_iterative, self.spreads_kinship, extra = is_iterative, not demand.has_paths, demand.on_workers
         self.allowance = Allowance(threads, 0)  # For K and the PCs, whose markers are streamed here.
         self._client, self._journal, self._run = client, journal, secrets.token_hex(8)
+        self._keeps_cohorts = bool(demand.held)
         self._allowances = {}
         markers = -(-len(inputs.selection) // len(shares))
         self._block_bytes = worker_memory(inputs, markers, 0) - budget.DASK - budget.PROGRAM + extra
         for address, share in shares.items():
             needed = worker_memory(inputs, markers, share.threads) + extra
             share.require(needed, f"A block of {markers:,} markers on the worker {address}", ", or add workers")
-            self._allowances[address] = Allowance(share.threads, share.memory - needed)
+            self._allowances[address] = Allowance(share.threads, (share.memory - needed) // (1 + len(demand.held)))
             journal.note(f"Worker {address}: {counted(share.threads, 'thread')}, {format_size(share.memory)}.")
 
     def place(self, request: BlockRequest) -> Markers:
         from bits_cli.cluster.merged_blocks import ClusterMarkers
         from bits_cli.cluster.remote import Caller, RemoteBlock
 
-        self.clear()
+        if not self._keeps_cohorts:
+            self.clear()
         parts = np.array_split(request.selection, len(self._allowances))
         blocks = [
             RemoteBlock(replace(request, selection=part), allowance, self._block_bytes, address)
@@ -109,8 +117,7 @@ def open_cluster(
             client = start_local(distributed, count, stack)
             share = replace(resources, threads=threads, memory=(resources.memory - driver) // count)
             shares = dict.fromkeys(sorted(client.nthreads()), share)
-        cluster = Cluster(client, shares, inputs, demand.on_workers, resources.threads, journal)
-        cluster.is_iterative, cluster.spreads_kinship = is_iterative, not demand.has_paths
+        cluster = Cluster(client, shares, inputs, demand, is_iterative, resources.threads, journal)
         stack.callback(cluster.clear)
         journal.announce(f"Using {counted(len(shares), 'Dask worker')}.")
         yield cluster

@@ -21,7 +21,7 @@ class ClusterMarkers:
     """The blocks are in input order, so joining their answers keeps that order."""
 
     _basis: Floats
-    _covariance: Covariance | None = None
+    _related: tuple[Covariance, int] | None = None
 
     def __init__(self, caller: Caller) -> None:
         self._caller, self._blocks = caller, caller.blocks
@@ -57,9 +57,9 @@ class ClusterMarkers:
         self._basis = basis
         self._ask("adjust_for", basis, largest_product, changes=True)
 
-    def relate(self, covariance: Covariance) -> None:
-        self._covariance = covariance
-        self._ask("relate", covariance, changes=True)
+    def relate(self, covariance: Covariance, traits: int = 1) -> None:
+        self._related = covariance, traits
+        self._ask("relate", covariance, traits, changes=True)
 
     def stats(self, indices: Indices) -> MarkerStats:
         parts, order = self._ask_owners("stats", indices)
@@ -115,8 +115,8 @@ class ClusterMarkers:
         first = self._blocks[0]
         block = replace(first.request, selection=selection).build(Allowance(first.allowance.threads))
         block.adjust_for(self._basis, block.store.largest_product)
-        if self._covariance:
-            block.relate(self._covariance)
+        if self._related:
+            block.relate(*self._related)
         return block
 
     def sample_gram(self) -> Floats:

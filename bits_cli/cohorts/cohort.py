@@ -18,7 +18,8 @@ from bits_cli.inputs.relatedness import GivenKinship
 from bits_cli.inputs.selection import describe_drops
 from bits_cli.journal import Journal
 from bits_cli.model.adjustment import Adjustment
-from bits_cli.model.covariance.interface import Identity
+from bits_cli.model.covariance.interface import Covariance, Identity
+from bits_cli.model.covariance.reweighted import Rescaling
 from bits_cli.model.design import project_out
 from bits_cli.model.likelihood.binomial import Binomial
 from bits_cli.model.likelihood.gaussian import Gaussian
@@ -46,6 +47,7 @@ class Cohort:
     adjustment: Adjustment
     components: Components | None
     kinship: Kinship | None
+    covariance: Covariance  # At h = 0.
     source: Source
     selection: Indices
     maker: KinshipMaker
@@ -72,9 +74,9 @@ class Cohort:
         if y @ y <= _NOTHING_LEFT * len(y):
             raise TraitError("The covariates explain it completely. Check that it is not one of them.")
         deviation = float(np.sqrt(y @ y / (len(y) - len(basis))))
-        covariance, unit = self.kinship.covariance if self.kinship else Identity(), spread * deviation
+        unit = spread * deviation
         in_basis = basis @ (values / size) / unit
-        return Gaussian(self.markers, basis, y / deviation, self.p, covariance, unit * size, in_basis=in_basis)
+        return Gaussian(self.markers, basis, y / deviation, self.p, self.covariance, unit * size, in_basis=in_basis)
 
     def binomial(self, name: str, trait: Floats, journal: Journal) -> Binomial:
         if not np.ptp(trait[self.rows]):
@@ -102,12 +104,13 @@ class Cohort:
 def open_cohort(
     inputs: Inputs,
     rows: Indices,
+    traits: list[str],
     host: Host,
     journal: Journal,
     may_be_empty: bool = False,
     held_out: Indices | None = None,
 ) -> Cohort:
-    """The `held_out` samples get principal components too, without having a say in them."""
+    """For traits with the same weights. `held_out` samples get principal components too, without a say in them."""
     if inputs.pcs > len(rows) - 3:
         raise TraitError(f"{len(rows):,} samples are too few for --pcs {inputs.pcs}. Use fewer.")
     request = BlockRequest(inputs.genotypes.source, rows, inputs.selection, inputs.quality)
@@ -130,9 +133,9 @@ def open_cohort(
         raise TraitError(f"{len(rows):,} samples are too few for {len(encoding.terms):,} covariates. Use fewer.")
     journal.progress("Adjusting the markers")
     markers.adjust_for(adjustment.basis, census.largest_product)
-    maker = KinshipMaker(
-        rows, adjustment.basis, markers, host.is_iterative, most_formed(inputs), host.allowance.threads, journal
-    )
+    rescaling = Rescaling.of(inputs.weights[traits[0]][rows], adjustment.basis) if inputs.weights else None
+    form = host.is_iterative, most_formed(inputs), host.allowance.threads
+    maker = KinshipMaker(rows, adjustment.basis, markers, *form, journal, rescaling)
     if isinstance(inputs.kinship, GivenKinship):
         kinship = maker.make(inputs.kinship)
     elif inputs.kinship == MARKERS:
@@ -143,8 +146,9 @@ def open_cohort(
             chosen = SpreadMarkers(markers, evenly_spaced(analysed_indices(markers)))
         journal.note(f"Kinship from {counted(len(chosen.stats.index), 'marker')}.")
         kinship = maker.make(chosen)
-    if kinship:
-        markers.relate(kinship.covariance)
+    covariance = kinship.covariance if kinship else maker.with_weights(Identity())
+    if kinship or rescaling:
+        markers.relate(covariance, len(traits) if inputs.is_joint else 1)
     return Cohort(
         rows,
         markers,
@@ -154,6 +158,7 @@ def open_cohort(
         adjustment,
         components,
         kinship,
+        covariance,
         request.source,
         inputs.selection,
         maker,

@@ -1,12 +1,13 @@
 """Where a cohort's markers live, and the memory that they may take."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from bits_cli.arrays import Indices
-from bits_cli.cohorts.solvers import exact_memory, is_iterative_faster, iterative_memory
+from bits_cli.cohorts.solvers import exact_memory, held_memory, is_iterative_faster, iterative_memory
 from bits_cli.errors import counted
 from bits_cli.genotypes.dense import DenseStore, build_dense_store
 from bits_cli.genotypes.packed import build_packed_store
@@ -67,10 +68,20 @@ class Demand:
     on_workers: int = 0
     has_paths: bool = False  # Their state lives in the blocks, which then cannot also serve the products with K.
     products: int = 150  # With K, that a linear trait takes in the iterative form.
+    held: Sequence[int] = ()  # The sizes of further cohorts that are open at the same time; 0 for one without K.
 
 
 def with_structure(demand: Demand, inputs: Inputs, n: int, is_iterative: bool) -> Demand:
-    """The method's demand, plus that of the principal components and of K."""
+    """The method's demand, plus that of the principal components and of K, in every cohort that is open."""
+    p, each = len(inputs.genome), budget.HELD_MARKER * len(inputs.selection) * (1 + inputs.reads_genome_apart)
+    held = sum(each + (held_memory(inputs, own, is_iterative) if inputs.kinship != NONE else 0) for own in demand.held)
+    demand = _with_one_structure(demand, inputs, n, is_iterative)
+    return replace(
+        demand, size=demand.size + held + 16 * p * inputs.pcs * len(demand.held), on_workers=demand.on_workers + held
+    )
+
+
+def _with_one_structure(demand: Demand, inputs: Inputs, n: int, is_iterative: bool) -> Demand:
     p = len(inputs.genome)
     size = components_memory(n, p, inputs.pcs) if inputs.pcs else 0
     if inputs.kinship == NONE:
@@ -84,7 +95,7 @@ def with_structure(demand: Demand, inputs: Inputs, n: int, is_iterative: bool) -
     size = besides + max(size, exact_memory(inputs, n, demand.size))
     purpose = f"The kinship of {n:,} samples, with its {n:,} × {n:,} matrices,"
     advice = ", or use --solver iterative, which works at any n" if inputs.solver == EXACT else ""
-    return Demand(size, purpose, advice, 16 * n * n + budget.SCIPY)
+    return Demand(size, purpose, advice, 16 * n * n + budget.SCIPY, held=demand.held)
 
 
 def choose_solver(inputs: Inputs, sizes: list[int], demand: Demand, room: int, journal: Journal) -> bool:
@@ -159,7 +170,7 @@ class ThisProcess:
         if self._loads and isinstance(source, Calls):
             self._loads = spare > 3 * source.size_bytes
             spare -= source.size_bytes * self._loads
-        self.allowance = Allowance(threads, spare // (1 + inputs.reads_genome_apart))
+        self.allowance = Allowance(threads, spare // (1 + inputs.reads_genome_apart) // (1 + len(demand.held)))
         journal.note(f"Memory: {format_size(needed)} to work in; up to {format_size(spare)} for genotypes and cache.")
 
     def place(self, request: BlockRequest) -> MarkerBlock:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -11,7 +12,9 @@ from bits_cli.errors import TraitError
 from bits_cli.genotypes.sample_products import count_products
 from bits_cli.inputs.relatedness import GivenKinship
 from bits_cli.journal import Journal
+from bits_cli.model.covariance.interface import Covariance
 from bits_cli.model.covariance.iterative import Iterative
+from bits_cli.model.covariance.reweighted import Rescaling, Reweighted
 from bits_cli.model.covariance.sketch import MARKER_PROBES, sketch_of
 from bits_cli.model.covariance.solver import Solver
 from bits_cli.model.covariance.spectral import decompose
@@ -28,6 +31,8 @@ _ADVICE = "Give a matrix of relationships, not of distances, or use --kinship ma
 _SHARED = 2500  # Samples. With fewer, a product is over before other threads would have woken.
 _SAMPLED = 4096  # Markers that stand for all in the probes.
 
+Trace = Callable[[Floats], float]  # Of a centred matrix, with a weight for each sample.
+
 
 @dataclass(frozen=True)
 class KinshipMaker:
@@ -38,6 +43,10 @@ class KinshipMaker:
     most_formed: int  # The samples up to which the iterative form multiplies by K itself, and not by its markers.
     threads: int
     journal: Journal
+    rescaling: Rescaling | None  # If the samples have weights.
+
+    def with_weights(self, covariance: Covariance) -> Covariance:
+        return Reweighted(self.rescaling, covariance) if self.rescaling else covariance
 
     def make(self, given: GivenKinship | KinshipMarkers) -> Kinship:
         self.journal.progress("Kinship")
@@ -52,9 +61,12 @@ class KinshipMaker:
         scale = _require_positive(normalise(matrix), origin)
         with_basis = self.basis @ matrix
         self.journal.progress("Decomposing the kinship")
-        covariance, negative = decompose(matrix, self.basis, self.threads)
+        if self.rescaling:
+            matrix *= np.sqrt(self.rescaling.weights)
+            matrix *= np.sqrt(self.rescaling.weights)[:, None]
+        covariance, negative = decompose(matrix, (self.rescaling or self).basis, self.threads)
         self._check_lowest(negative.min(initial=0), origin, "They are taken as 0.")
-        return Kinship(covariance, with_basis, scale, markers, origin)
+        return Kinship(self.with_weights(covariance), with_basis, scale, markers, origin)
 
     def _iterative(self, given: GivenKinship | KinshipMarkers) -> Kinship:
         n, basis, products, shift = len(self.rows), self.basis, count(1), 0.0
@@ -64,37 +76,44 @@ class KinshipMaker:
         elif isinstance(given, LocalMarkers) and n <= self.most_formed:
             markers, origin, (unscaled, trace) = given, "markers", self._formed(self._gram(given).__getitem__)
         else:
-            markers, origin, unscaled = given, "markers", given.times_gram
-            trace = float((n - 1) * np.sum(given.stats.slope**-2.0))
-        scale = _require_positive((n - 1) / trace if trace > 0 else 0, origin)
+            markers, origin, unscaled, trace = given, "markers", given.times_gram, given.weighted_trace
+        scale = _require_positive((n - 1) / total if (total := trace(np.ones(n))) > 0 else 0, origin)
+        rescaling = self.rescaling or Rescaling(np.ones(n), basis)
 
         def multiply(rows: Floats) -> Floats:
             self.journal.progress("Products with the kinship", next(products))
-            rows = project_out(basis, rows)
-            return project_out(basis, scale * unscaled(rows.astype(np.float32))) + shift * rows
+            product = rescaling.forth(scale * unscaled(rescaling.back(rows).astype(np.float32)))
+            return product + shift * project_out(rescaling.basis, rows) if shift else product
 
         with_basis = np.zeros(basis.shape)
         if len(basis) > 1:  # K is centred, so it has nothing along the intercept.
             with_basis[1:] = project_out(intercept_basis(n), scale * unscaled(basis[1:]))
-        sketch = sketch_of(multiply, basis, n - 1 - float(np.sum(with_basis * basis)), self._marker_probes())
+        left = n - 1 - float(np.sum(with_basis * basis))
+        if self.rescaling:
+            along = rescaling.basis * np.sqrt(rescaling.weights)
+            left = scale * (trace(rescaling.weights) - float(np.sum(unscaled(along) * along)))
+        sketch = sketch_of(multiply, rescaling.basis, left, self._marker_probes() * np.sqrt(rescaling.weights))
         lowest = float(sketch.rest.nodes.min(initial=0))
         if self._check_lowest(lowest, origin, "So much is added to its diagonal that none is left."):
             shift = -1.1 * lowest  # The lowest that was found lies a little above the lowest that there is.
         sketch = sketch.shifted(shift)
-        return Kinship(Iterative(sketch, Solver(multiply, sketch)), with_basis, scale, markers, origin)
+        return Kinship(
+            self.with_weights(Iterative(sketch, Solver(multiply, sketch))), with_basis, scale, markers, origin
+        )
 
     def _gram(self, markers: LocalMarkers) -> Floats:
         return count_products(markers.store, markers.positions, lambda *done: self.journal.progress("Kinship", *done))
 
-    def _products_of(self, given: GivenKinship) -> tuple[Product, float]:
-        """With the analysed samples' part of the file; and the trace of that, once it is centred."""
+    def _products_of(self, given: GivenKinship) -> tuple[Product, Trace]:
+        """With the analysed samples' part of the file, once it is centred."""
         if isinstance(given.matrix, np.ndarray):
             return self._formed(lambda span: given.between(self.rows[span], self.rows))
         own = given.row_of[self.rows]
         matrix = given.matrix[own][:, own]
-        return (lambda rows: rows @ matrix), float(matrix.diagonal().sum() - matrix.sum() / len(own))
+        means, centre = matrix.sum(axis=1) / len(own), partial(project_out, intercept_basis(len(own)))
+        return (lambda rows: centre(centre(rows) @ matrix)), (matrix.diagonal() - 2 * means + means.mean()).dot
 
-    def _formed(self, rows_of: Callable[[slice], Floats]) -> tuple[Product, float]:
+    def _formed(self, rows_of: Callable[[slice], Floats]) -> tuple[Product, Trace]:
         """The same for a dense matrix. It is centred first, or a large constant would cost it digits."""
         n = len(self.rows)
         matrix, means = (
@@ -108,7 +127,7 @@ class KinshipMaker:
             with blas_threads(self.threads if n > _SHARED else 1):
                 return rows.astype(np.float32) @ matrix
 
-        return multiply, float(np.trace(matrix, dtype=np.float64))
+        return multiply, np.diagonal(matrix).astype(np.float64).dot
 
     def _marker_probes(self) -> Floats:
         index = analysed_indices(self.markers)

@@ -51,22 +51,30 @@ def is_iterative_faster(inputs: Inputs, sizes: list[int], products: int) -> bool
     return exact > max(iterative, _QUICK * (1 + 2 * is_logistic))
 
 
+def held_memory(inputs: Inputs, n: int, is_iterative: bool) -> int:
+    """What a kinship keeps once it is made."""
+    if not is_iterative:  # A logistic fit has K again, and a factor.
+        return 8 * (1 + 2 * (inputs.family == BINOMIAL)) * n * n + 64 * len(inputs.genome)
+    held = (4 * MOST_LEADING + 8 * REMEMBERED) * n + 4 * KNOTS * len(inputs.selection)
+    if isinstance(inputs.kinship, GivenKinship):
+        return held + min(inputs.kinship.nbytes, 4 * n * n)
+    copied = min(PART_BYTES, n * MOST_MARKERS) * (len(inputs.genome) > MOST_MARKERS)
+    return held + copied + 4 * n * n * (n <= most_formed(inputs))
+
+
 def exact_memory(inputs: Inputs, n: int, method: int) -> int:
     """K with the workspace of its decomposition, which is free again by the time that the method needs its own."""
-    matrices = 1 + 2 * (inputs.family == BINOMIAL) + 3 * inputs.is_loco  # A logistic fit has K again, and a factor.
-    decomposing = _forming_memory(n) + 8 * n * n
-    return max(decomposing, 8 * matrices * n * n + 64 * len(inputs.genome) + method) + PART_BYTES * inputs.is_loco
+    working = held_memory(inputs, n, False) + 24 * n * n * inputs.is_loco + method
+    return max(_forming_memory(n) + 8 * n * n, working) + PART_BYTES * inputs.is_loco
 
 
 def iterative_memory(inputs: Inputs, n: int, method: int) -> int:
     """The leading eigenvectors, and the subspace in which they are found, or else the solver's rows and the method."""
-    held = 4 * MOST_LEADING * n * (1 + inputs.is_loco) + 4 * (KNOTS + 2 * WIDE_LANES + 4) * len(inputs.selection)
+    held = held_memory(inputs, n, True) + 4 * (2 * WIDE_LANES + 4) * len(inputs.selection)
+    held += (4 * MOST_LEADING * n + PART_BYTES) * inputs.is_loco
     forming = 0
-    if isinstance(inputs.kinship, GivenKinship):
-        held += min(inputs.kinship.nbytes, 4 * n * n)
-    elif n <= most_formed(inputs):
-        held, forming = held + 4 * n * n * (1 + inputs.is_loco), _forming_memory(n) + method * inputs.is_loco
+    if not isinstance(inputs.kinship, GivenKinship) and n <= most_formed(inputs):
+        held, forming = held + 4 * n * n * inputs.is_loco, _forming_memory(n) + method * inputs.is_loco
     if len(inputs.genome) > MOST_MARKERS or inputs.is_loco:
-        held += 2 * PART_BYTES
-    solving = 8 * n * (REMEMBERED + 10 * SOLVED_TOGETHER)
-    return held + max(forming, n * WIDE_LANES * (4 * MOST_PASSES + 120), solving + method)
+        held += PART_BYTES
+    return held + max(forming, n * WIDE_LANES * (4 * MOST_PASSES + 120), 80 * n * SOLVED_TOGETHER + method)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from bits_cli.arrays import Indices
 from bits_cli.cohorts.cohort import Cohort, open_cohort
 from bits_cli.cohorts.hosts import Host
@@ -13,17 +15,18 @@ from bits_cli.model.convergence import take_unconverged
 
 
 class TraitQueue:
-    """The traits, grouped by their samples, and those that failed."""
+    """The traits, grouped by their samples and weights, and those that failed."""
 
     def __init__(self, inputs: Inputs, journal: Journal) -> None:
         self._inputs, self._journal = inputs, journal
         self.failures: dict[str, str] = {}
         self.groups: list[tuple[Indices, list[str]]] = []
-        by_samples: dict[bytes, list[str]] = {}
+        by_samples: dict[tuple[bytes, bytes], list[str]] = {}
         for trait in inputs.traits:
             with self.guard([trait]):
                 rows = inputs.analysed_rows(trait, journal)
-                members = by_samples.setdefault(rows.tobytes(), [])
+                weights = inputs.weights[trait][rows].tobytes() if inputs.weights else b""
+                members = by_samples.setdefault((rows.tobytes(), weights), [])
                 if not members:
                     self.groups.append((rows, members))
                 members.append(trait)
@@ -31,6 +34,11 @@ class TraitQueue:
     @property
     def sizes(self) -> list[int]:
         return [len(rows) for rows, _ in self.groups]
+
+    @property
+    def samples(self) -> Indices:
+        """Those that any trait has."""
+        return np.unique(np.concatenate([rows for rows, _ in self.groups]))
 
     @contextmanager
     def guard(self, traits: list[str]) -> Iterator[None]:
@@ -70,7 +78,7 @@ class TraitQueue:
             if traits := [trait for trait in members if trait not in skip]:
                 with self.guard(traits):
                     # No name holds the cohort, so its genotypes are freed before the next one's are read.
-                    analyse_all(open_cohort(self._inputs, rows, host, self._journal, may_be_empty), traits)
+                    analyse_all(open_cohort(self._inputs, rows, traits, host, self._journal, may_be_empty), traits)
         self.report_failures()
 
     def report_failures(self) -> None:

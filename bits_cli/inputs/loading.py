@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from hashlib import sha256
 
 import numpy as np
@@ -16,6 +16,7 @@ from bits_cli.inputs.covariates import CATEGORICAL, NUMERIC, Covariate, conditio
 from bits_cli.inputs.relatedness import GivenKinship, join_kinship
 from bits_cli.inputs.scales import transformed
 from bits_cli.inputs.suspicions import warn_of_codes, warn_of_outliers
+from bits_cli.inputs.weights import check_weights, sample_weights, weighted_rows
 from bits_cli.journal import Journal
 from bits_cli.options import AUTO, BINOMIAL, LOG, MARKERS, NONE, InputOptions, ModelOptions, TableOptions
 from bits_cli.readers.dataset import Context, Genotypes
@@ -50,6 +51,8 @@ class Inputs:
     cases: Cases
     solver: str = AUTO
     is_loco: bool = False
+    is_joint: bool = False
+    weights: dict[str, Floats] = field(default_factory=dict)  # For each trait; empty if all samples count alike.
 
     @property
     def reads_genome_apart(self) -> bool:
@@ -62,6 +65,7 @@ class Inputs:
         values = self.traits[trait]
         tests = self.sample_tests | {"with the trait missing": ~np.isnan(values)}
         tests |= {f"with {covariate.name!r} missing": covariate.is_known for covariate in self.covariates}
+        tests |= {"with no weight, or 0": self.weights[trait] > 0} if self.weights else {}
         rows, dropped = selection.apply_tests(len(values), tests)
         self.genotypes.samples.require_distinct(rows)
         if isinstance(self.kinship, GivenKinship):
@@ -81,6 +85,8 @@ class Inputs:
             journal.announce(f"Trait {trait!r}: {counted(cases, 'case')} and {counted(len(rows) - cases, 'control')}.")
         else:
             self._check_numbers(trait, rows, levels, names, journal)
+        if self.weights:
+            check_weights(trait, self.weights[trait][rows], names, journal)
         return rows
 
     def _check_numbers(
@@ -155,6 +161,7 @@ def assemble(
     journal.progress("Reading the tables")
     reader = table_reader(genotypes.samples, tables, context)
     phenotypes = _phenotype_table(genotypes, tables, reader) if traits is None else None
+    phenotypes, are_rows_weighted = weighted_rows(phenotypes, model.weights if model else None, tables)
     covariates = (covariates or []) + _read_covariates(tables, phenotypes, reader)
     tests = selection.sample_tests(filters, reader)
     if phenotypes is not None:
@@ -163,6 +170,9 @@ def assemble(
         tests[f"not in {phenotypes.name}"] = phenotypes.has_row
         if not tables.pheno and all(np.isnan(values).all() for values in traits.values()):
             raise InputError(f"The trait in {phenotypes.name} is missing for every sample. Pass --pheno.")
+    weights, covariates = sample_weights(
+        model, are_rows_weighted, phenotypes, traits or {}, covariates, tables, journal
+    )
     covariates += condition_covariates(genotypes, tables.condition)
     _check_covariates(covariates, tables, reader.samples, journal)
     traits, cases = code_cases(traits or {}, words or {}, model, journal)
@@ -196,6 +206,8 @@ def assemble(
         cases,
         model.solver if model else AUTO,
         bool(model and model.loco),
+        bool(model and model.joint),
+        weights,
     )
 
 

@@ -24,6 +24,7 @@ class _Analysis(Stamp):
 class _Structure(TypedDict):
     kinship: str
     pcs: int
+    weights: str | None
 
 
 class _GenomeWide(_Structure):
@@ -54,7 +55,7 @@ def analysis(
 
 
 def structure(inputs: Inputs, model: ModelOptions) -> _Structure:
-    return {"kinship": model.kinship or NONE, "pcs": inputs.pcs}
+    return {"kinship": model.kinship or NONE, "pcs": inputs.pcs, "weights": model.weights}
 
 
 def genome_wide(inputs: Inputs, model: ModelOptions) -> _GenomeWide:

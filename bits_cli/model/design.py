@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -27,6 +28,10 @@ class Column:
     def standardised(self, basis: Floats) -> Floats:
         return project_out(basis, self.stored * self.scale)
 
+    def is_outside(self, basis: Floats) -> bool:
+        """Of the span of the covariates."""
+        return bool(np.square(self.standardised(basis)).sum() > COLLINEAR * (len(self.stored) - 1))
+
 
 def project_out(basis: Floats, vectors: Floats) -> Floats:
     return vectors - (vectors @ basis.T) @ basis
@@ -42,6 +47,16 @@ def project_both_sides(basis: Floats, matrix: Floats) -> None:
 
 def intercept_basis(n: int) -> Floats:
     return np.full((1, n), n**-0.5)
+
+
+class Products(Protocol):
+    """What a covariance needs of the markers, to find their xᵀPx. `Design` says what each is."""
+
+    store: Store
+    norms: Floats
+
+    def multiply(self, vectors: Floats, out: Floats) -> None: ...
+    def dense(self, positions: Indices) -> Floats: ...
 
 
 class Design:

@@ -16,7 +16,7 @@ import numpy as np
 from bits_cli.arrays import Floats, Indices, locate, row_blocks
 from bits_cli.genotypes.sample_products import scaled_products
 from bits_cli.genotypes.store import Allowance, MarkerStats, Store
-from bits_cli.model.covariance.interface import Covariance
+from bits_cli.model.covariance.interface import Covariance, Identity
 from bits_cli.model.covariance.norms import Norms
 from bits_cli.model.design import Column, Design, intercept_basis, project_out
 from bits_cli.model.linkage import linked
@@ -62,7 +62,7 @@ class Markers(Protocol):
     def signatures(self) -> Scores: ...
     def discard(self, indices: Indices, reason: str) -> None: ...
     def adjust_for(self, basis: Floats, largest_product: float) -> None: ...
-    def relate(self, covariance: Covariance) -> None: ...
+    def relate(self, covariance: Covariance, traits: int = 1) -> None: ...
     def stats(self, indices: Indices) -> MarkerStats: ...
     def columns(self, indices: Indices) -> list[Column]: ...
     def begin(self, setting: Setting, y: Floats) -> Offer: ...
@@ -81,6 +81,7 @@ class MarkerBlock:
     """Consecutive columns of X, in this process."""
 
     design: Design
+    _covariance: Covariance = Identity()
     _norms: Callable[[float], Norms]
     _candidates: Candidates
     kept: object = None  # Whatever a visitor leaves for its next visit.
@@ -116,14 +117,17 @@ class MarkerBlock:
         self.design = Design(self.store, basis, self.spare_bytes - self.store.resident_bytes, largest_product)
         self._last_product = None
 
-    def relate(self, covariance: Covariance) -> None:
-        """Allow a polygenic term. Products with P cannot come from the cache, so its room goes to the norms."""
+    def relate(self, covariance: Covariance, traits: int = 1) -> None:
+        """Allow a polygenic term or weights, for so many traits at once.
+
+        Products with P cannot come from the cache, so its room goes to the norms.
+        """
         room = max(self.spare_bytes - self.store.resident_bytes, 0) // 2
         self.design.cache.shrink(room // max(len(self.design.norms), 1))
-        self._norms = lru_cache(1)(covariance.marker_norms(self.design, room))
+        self._covariance, self._norms = covariance, lru_cache(traits)(covariance.marker_norms(self.design, room))
 
     def norms(self, heritability: float) -> Norms:
-        return self._norms(heritability) if heritability else Norms(self.design.norms)
+        return Norms(self.design.norms) if self._covariance.at(heritability).is_plain else self._norms(heritability)
 
     def visit(self, ask: Callable[["MarkerBlock"], Answer]) -> list[Answer]:
         """The answer of each block. `ask` may travel to another machine, so it holds nothing large."""
@@ -139,6 +143,7 @@ class MarkerBlock:
         store = self.store.subset(positions)
         block = MarkerBlock(store, Counter(), Allowance.spare_bytes)
         block.adjust_for(self.design.basis, store.largest_product)
+        block._covariance = self._covariance
         block._norms = lambda heritability: self.norms(heritability).take(positions)
         return block
 

@@ -5,10 +5,11 @@ If a score of z has the cumulant-generating function K, and K′(t) = z, then it
 
 import numpy as np
 
-from bits_cli.arrays import Array, Floats
+from bits_cli.arrays import Array, Floats, Mask
 from bits_cli.model.logistic.mode import Mode, likelihood_at
 
 _RESIDUAL_BINS = 256  # Each is a few hundredths of a standard deviation wide, which loses no variance that matters.
+_OWN_RESIDUAL_BINS = 48
 _VALUE_BINS = 17  # Hard calls of up to eight copies each get their own, and the mean of the missing ones another.
 _TILTS = np.sinh(np.linspace(-8, 8, 400)) / 20  # Dense near 0, where nearly all samples are; and out to 75.
 _HALVINGS = 14  # They leave t within 0.03%, and the χ², which is at its maximum there, within 1e-7.
@@ -30,27 +31,63 @@ class EmpiricalTails:
         self._log_m = 2 * (np.log(terms.sum(axis=1)) + highest) / np.square(_TILTS)
         self._slope = (terms * exponents).sum(axis=1) / terms.sum(axis=1) / np.square(_TILTS)
 
+    def _log_m_at(self, tilts: Floats) -> Floats:
+        """2 log M(t)/t²."""
+        return np.interp(tilts, _TILTS, self._log_m)
+
+    def _slope_at(self, tilts: Floats) -> Floats:
+        """(log M)′(t)/t."""
+        return np.interp(tilts, _TILTS, self._slope)
+
     def __call__(self, x: Floats, z: Floats) -> Floats:
         """The χ² of each row of `x`, if it is less than z²."""
         values, counts = _binned(x * np.sign(z)[:, None], _VALUE_BINS)
         z, weights = np.abs(z), counts * np.square(values)
         tilt, factor = z / 16, 8.0  # Bisection on the log scale, from z/1024 to 4z.
         for _ in range(_HALVINGS):
-            slope = tilt * (weights * np.interp(tilt[:, None] * values, _TILTS, self._slope)).sum(axis=1)
+            slope = tilt * (weights * self._slope_at(tilt[:, None] * values)).sum(axis=1)
             tilt, factor = np.where(slope < z, tilt * factor, tilt / factor), np.sqrt(factor)
-        cumulant = tilt**2 * (weights * np.interp(tilt[:, None] * values, _TILTS, self._log_m)).sum(axis=1)
+        cumulant = tilt**2 * (weights * self._log_m_at(tilt[:, None] * values)).sum(axis=1)
         return np.clip(2 * tilt * z - cumulant, 0, z * z)
 
 
-def _binned(rows: Floats, bins: int) -> tuple[Floats, Array]:
-    """Each row's values, centred and of unit length, as the means of a few bins with their counts."""
+class OwnTails(EmpiricalTails):
+    """The same when each of m markers has residuals of its own, (m, n), so that a table of M would not pay."""
+
+    def __init__(self, residuals: Floats, is_counted: Mask) -> None:
+        values, counts = _binned(residuals, _OWN_RESIDUAL_BINS, is_counted)
+        totals = np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        self._values, self._shares = (values * np.sqrt(totals))[:, None], (counts / totals)[:, None] + 1e-300
+
+    def _tilted(self, tilts: Floats) -> tuple[Floats, Floats, Floats]:
+        tilts = np.copysign(np.maximum(np.abs(tilts), 1e-4), tilts)  # Nearer to 0, the ratios are only rounding.
+        exponents = tilts[..., None] * self._values
+        highest = exponents.max(axis=2)
+        return tilts, highest, np.exp(exponents - highest[..., None]) * self._shares
+
+    def _log_m_at(self, tilts: Floats) -> Floats:
+        tilts, highest, terms = self._tilted(tilts)
+        return 2 * (np.log(terms.sum(axis=2)) + highest) / np.square(tilts)
+
+    def _slope_at(self, tilts: Floats) -> Floats:
+        tilts, _, terms = self._tilted(tilts)
+        return (terms * self._values).sum(axis=2) / terms.sum(axis=2) / tilts
+
+
+def _binned(rows: Floats, bins: int, is_counted: Mask | None = None) -> tuple[Floats, Array]:
+    """Each row's values, centred and of unit length, as the means of a few bins with their counts.
+
+    A value that is not counted must be 0.
+    """
     low, size = rows.min(axis=1, keepdims=True), len(rows) * bins
     step = np.maximum(rows.max(axis=1, keepdims=True) - low, 1e-300) / (bins - 1)
     cells = (((rows - low) / step + 0.5).astype(np.int64) + np.arange(0, size, bins)[:, None]).ravel()
-    counts, sums = (np.bincount(cells, weights, size).reshape(-1, bins) for weights in (None, rows.ravel()))
-    used = np.argsort(counts == 0, axis=1, kind="stable")[:, : np.count_nonzero(counts, axis=1).max()]
+    counted = None if is_counted is None else is_counted.ravel()
+    counts, sums = (np.bincount(cells, weights, size).reshape(-1, bins) for weights in (counted, rows.ravel()))
+    means = sums.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    used = np.argsort(counts == 0, axis=1, kind="stable")[:, : np.count_nonzero(counts, axis=1).max(initial=1)]
     counts, sums = (np.take_along_axis(own, used, 1) for own in (counts, sums))
-    values = np.where(counts > 0, sums / np.maximum(counts, 1) - rows.mean(axis=1, keepdims=True), 0)
+    values = np.where(counts > 0, sums / np.maximum(counts, 1) - means, 0)
     return values / np.sqrt(np.maximum((counts * np.square(values)).sum(axis=1, keepdims=True), 1e-300)), counts
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bits_cli.arrays import Floats
+from bits_cli.arrays import Floats, Indices
 
 
 def log_p_of_t(t: Floats, df: float) -> Floats:
@@ -24,6 +24,15 @@ def log_p_of_chi_square(chi_squares: Floats, df: int | None = None, left: int | 
     if not (df and left):
         return log_p_of_z(np.sqrt(chi_squares))
     return log_p_of_t(np.sqrt(left * np.expm1(chi_squares / df)), left)
+
+
+def log_p_of_omnibus(chi_squares: Floats, df: Indices) -> Floats:
+    """For χ² with several degrees of freedom."""
+    from scipy import special
+
+    p, half, shape = special.chdtrc(df, chi_squares), np.maximum(chi_squares / 2, df), df / 2
+    far = (shape - 1) * np.log(half) - half - special.gammaln(shape) - np.log1p((1 - shape) / half)
+    return np.where(p > 1e-290, np.log(np.maximum(p, 1e-300)), far)
 
 
 def log_p_of_z(z: Floats) -> Floats:

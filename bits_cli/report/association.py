@@ -13,6 +13,7 @@ from bits_cli.report.genome import Genome
 from bits_cli.results.summaries import SURE, Row
 
 LOG_P = "−log₁₀ p"
+ALONE, BEST = "each marker alone", "best trait"  # What a scan's p-values are of.
 GREYS = "#55626e", "#9aa7b3"
 _GRID = 1200, 300  # Points in one cell of it cannot be told apart.
 _MOST_NUMBERED = 30
@@ -32,7 +33,7 @@ def heights_in(scan: pa.Table, markers: list[Row]) -> Floats:
 
 
 def manhattan(
-    figure: Figure, genome: Genome, scan: pa.Table | None, loci: list[Row], unexplained: Sequence[str] = ()
+    figure: Figure, genome: Genome, scan: pa.Table | None, loci: list[Row], test: str, unexplained: Sequence[str] = ()
 ) -> None:
     """Without a scan, only the loci, each at its p-value given the others."""
     axes, heights = figure.subplots(), [row["neg_log10_p"] for row in loci]
@@ -57,7 +58,7 @@ def manhattan(
         tops[number] = max(tops.get(number, point), point, key=lambda own: own[1])
     for number, point in list(tops.items())[:_MOST_NUMBERED]:
         axes.annotate(str(number), point, (0, 6), textcoords="offset points", ha="center", color=COLOURS[1])
-    axes.set_ylabel(f"{LOG_P}, {'given the other loci' if scan is None else 'each marker alone'}")
+    axes.set_ylabel(f"{LOG_P}, {'given the other loci' if scan is None else test}")
     axes.set_ylim(0, axes.get_ylim()[1] * 1.06)
     genome.draw_axis(axes)
     if loci and loci[0]["region"]:

@@ -14,6 +14,10 @@ _LOCUS = {
     "effect_allele": "allele", "effect_allele_freq": "freq.", "effect": "effect", "se": "s.e.",
     "neg_log10_p": "−log₁₀ p", "variance_explained": "explains", "set_size": "set",
 }  # fmt: skip
+_DIGITS = {
+    "probability": 3, "effect_allele_freq": 2, "effect": 3, "se": 2, "neg_log10_p": 3, "variance_explained": 2,
+    "p_heterogeneity": 2,
+}  # fmt: skip
 
 
 def has_regions(entry: LociEntry) -> bool:
@@ -23,11 +27,13 @@ def has_regions(entry: LociEntry) -> bool:
 
 def finding(about: LociRun, entry: LociEntry, loci: list[Row]) -> str:
     cases = f" ({counted(entry['cases'], 'case')})" if "cases" in entry else ""
-    text = f"{entry['n']:,} samples{cases} and {entry['p']:,} markers: {count_of_loci(loci)}."
+    text = (
+        f"{entry['n']:,} samples{cases} and {entry['p']:,} markers{'' if about.joint else ': ' + count_of_loci(loci)}."
+    )
     if entry["h"] is None:
         return f"{text} There is no kinship term."
     scale = " on the liability scale" * (about.family == BINOMIAL)
-    beside = f", and {entry['h']:.3f} beside the loci" * bool(loci)
+    beside = f", and {entry['h']:.3f} beside the loci" * bool(entry["loci"])
     return f"{text} The heritability{scale} is h = {entry['h_before']:.3f}{beside}."
 
 
@@ -53,13 +59,20 @@ def adjustments(about: LociRun, entry: LociEntry) -> Iterator[str]:
         yield "The scan has a saddlepoint correction of its tails."
 
 
+def unit_of(about: LociRun) -> str:
+    """Of a locus's effect."""
+    if about.family == BINOMIAL:
+        return "log odds"
+    return "standard deviations" if about.joint else f"{about.transform or 'trait'} units"
+
+
 def reading_note(about: LociRun, entry: LociEntry) -> str:
-    unit = "log odds" if about.family == BINOMIAL else f"{about.transform or 'trait'} units"
     regions = "Look for the gene in the whole region: its loci may all stand for one cause that is not genotyped. "
     return (
-        f"Follow up loci with a probability of {SURE} or more. {regions * has_regions(entry)}Effects are in {unit} for "
-        "each copy of the allele, given the other loci. A set holds the causal marker with a chance of "
-        f"{100 * about.coverage:g}%, if the locus is real and that marker is genotyped."
+        f"Follow up loci with a probability of {SURE} or more. {regions * has_regions(entry)}"
+        f"Effects are in {unit_of(about)} for each copy of the allele, given the other loci. "
+        f"A set holds the causal marker with a chance of {100 * about.coverage:g}%, if the locus is real "
+        "and that marker is genotyped."
     )
 
 
@@ -74,9 +87,15 @@ def locus_rows(regions: list[ShownRegion]) -> tuple[list[Row], dict[str, str]]:
         }
         for number, row in enumerate(region.loci):
             position = {"pos": row["pos"] if has_position(row) else None}
-            rows.append(row | position | (dict.fromkeys(place) if number else place))
+            rows.append(row | position | _shortened(row) | (dict.fromkeys(place) if number else place))
     titles = {"region": "region", "chrom": "chr.", "span": "Mb"} if regions[0].number else {"chrom": "chr."}
-    return rows, titles | _LOCUS
+    is_joint = any(row["p_heterogeneity"] is not None for row in rows)
+    return rows, titles | _LOCUS | ({"p_heterogeneity": "p equal"} if is_joint else {})
+
+
+def _shortened(row: Row) -> Row:
+    """So that the table fits the page."""
+    return {name: row[name] and float(f"{row[name]:.{digits}g}") for name, digits in _DIGITS.items()}
 
 
 def region_text(region: ShownRegion) -> Iterator[Markup]:

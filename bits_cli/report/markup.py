@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from bits_cli.journal import printable
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff; max-width: 1000px;
+body { font: 15px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff; max-width: 1120px;
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h2 { border-top: 2px solid #ccc; margin-top: 2.5rem; padding-top: 1rem }
 img { max-width: 100% }
@@ -16,7 +16,7 @@ code { font-size: 13px }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; overflow-wrap: normal }
 th, td { padding: 2px 7px; text-align: left; border-bottom: 1px solid #e4e4e4 }
 th { white-space: nowrap; position: sticky; top: 0; background: #f3f3f3 }
-.number { text-align: right }
+.number { text-align: right; white-space: nowrap }
 .whole { white-space: nowrap }
 .note { color: #555; font-size: 13px }
 .warning { background: #fff4dc; border-left: 4px solid #e69f00; padding: .5rem 1rem }

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bits_cli.errors import counted, some_of
+from bits_cli.model.loci.checks import REGION_R2
 from bits_cli.options import BINOMIAL, LOG, MARKERS, NONE
 from bits_cli.report.findings import has_regions
 from bits_cli.results.provenance import GenomeWide, LociEntry, LociRun, ScreenRun
@@ -76,7 +77,10 @@ def _model(about: GenomeWide) -> list[str]:
     fit = "the Laplace approximation" if kinship == NONE else "penalised quasi-likelihood"
     kind = f"logistic model, fitted by {fit}," if about.family == BINOMIAL else "linear model"
     listed = " and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
-    return [*sentences, f"The {kind} had {listed}; missing calls took the marker's mean."]
+    sentences.append(f"The {kind} had {listed}; missing calls took the marker's mean.")
+    if about.weights:
+        sentences.append(f"A sample's residual variance was inversely proportional to its weight ({about.weights!r}).")
+    return sentences
 
 
 def _cases(about: LociRun | ScreenRun, traits: Sequence[str]) -> Iterator[str]:
@@ -94,6 +98,12 @@ def _loci(about: LociRun) -> list[str]:
         *_preparation(about),
         *(_search(about) if is_current else [_search_with_one_precision(about)]),
     ]
+    if about.joint:
+        sentences.append(
+            "The traits shared one list of loci, while each kept its own samples and variances. A marker's Bayes "
+            "factor allowed for the correlation of the traits' scores over all markers, and averaged over equal, "
+            "correlated, independent and single-trait effects. Differences were tested by Cochran's Q."
+        )
     if own := [entry for entry in entries if entry.get("deflated_by", 1) > 1]:
         sentences.append(
             f"{_for(own, entries)} evidence was divided by the inflation of the markers' tests beside the loci "
@@ -105,9 +115,9 @@ def _loci(about: LociRun) -> list[str]:
     )
     if is_current:
         sentences.append(
-            "A region spans, on the lead's chromosome, the credible set and the markers with r² ≥ 0.15 to the lead by "
-            "both measures, out to the next marker on each side. Overlapping regions were merged, and a locus with "
-            "over 20% of its probability on other chromosomes was left unplaced."
+            f"A region spans, on the lead's chromosome, the credible set and the markers with r² ≥ {REGION_R2} to the "
+            "lead by both measures, out to the next marker on each side. Overlapping regions were merged, and a locus "
+            "with over 20% of its probability on other chromosomes was left unplaced."
         )
     return sentences
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from bits_cli.errors import counted
 from bits_cli.journal import Journal
 from bits_cli.model.path.walk import SIZE_CAP
-from bits_cli.options import BINOMIAL
-from bits_cli.report import association, canvas, figures, findings, regional
+from bits_cli.options import BINOMIAL, JOINT
+from bits_cli.report import association, canvas, figures, findings, joint, regional
 from bits_cli.report.genome import Genome, outline
 from bits_cli.report.markup import Markup, document, image, table, tag, warning
 from bits_cli.report.methods_text import methods_paragraph
@@ -31,7 +31,7 @@ class Report:
 
     def html(self) -> str:
         traits, title = self._stored.traits, f"bits report: {Path(self._prefix).name}"
-        parts = [tag("h1", title), *self._overview(traits)]
+        parts = [tag("h1", title), *self._overview(traits), *self._joint()]
         for number, trait in enumerate(traits, 1):
             self._journal.progress("Report", number - 1, len(traits))
             parts.append(tag("h2", trait, id=f"trait{number}"))
@@ -73,18 +73,40 @@ class Report:
         fitted, paths = stored.fit(trait), stored.paths(trait)
         loci, screened = stored.rows("loci", trait), stored.rows("screened", trait)
         about: Mapping[str, object] = fitted or (paths[0] if paths else {})
+        has_loci = fitted and not stored.joint
         return {
             "trait": tag("a", trait, href=f"#trait{number}"),
             "samples": about.get("n"),
             "markers": about.get("p"),
             "heritability": about.get("h_before", about.get("h")),
-            "regions": len(grouped(loci, "region")) if fitted and findings.has_regions(fitted) else None,
-            "loci": len(loci) if fitted else None,
-            f"at ≥ {SURE}": sum(row["probability"] >= SURE for row in loci) if fitted else None,
+            "regions": len(grouped(loci, "region")) if has_loci and fitted and findings.has_regions(fitted) else None,
+            "loci": len(loci) if has_loci else None,
+            f"at ≥ {SURE}": sum(row["probability"] >= SURE for row in loci) if has_loci else None,
             "screened": len(screened) if paths else None,
             "first marker": (*loci, *screened, {})[0].get("snp"),
             "inflation": about.get("inflation"),
         }
+
+    def _joint(self) -> Iterator[Markup]:
+        stored = self._stored
+        about, entry, loci = stored.loci, stored.joint, stored.rows("loci", JOINT)
+        if not about or not entry:
+            return
+        regions, count = by_region(loci, stored.rows("credible", JOINT)), len(entry["traits"])
+        yield from (tag("h2", "The loci of all the traits together", id=JOINT), tag("p", joint.finding(entry, loci)))
+        if loci:
+            yield from _listing(*findings.locus_rows(regions))
+            yield tag("p", findings.reading_note(about, about.traits[0]), " ", joint.READING_NOTE, class_="note")
+        yield from self._scan("loci", JOINT, 0, loci, None)
+        if stored.scanned_by == "loci":
+            yield tag("p", joint.SCAN_NOTE, class_="note")
+        yield tag("p", joint.CORRELATION_NOTE)
+        side = min(2.2 + 0.3 * count, 5 + 0.06 * count, 12)
+        draw = partial(joint.correlations, entry=entry)
+        yield self._figure("correlations", 0, "The correlations of the traits", side - 0.8, draw, side)
+        effects = grouped((row for trait in entry["traits"] for row in stored.rows("effects", trait)), "locus")
+        panels = joint.by_trait(effects, count, findings.unit_of(about))
+        yield from self._regions(JOINT, 0, regions, panels, _MOST_REGIONS)
 
     def _loci(self, trait: str, number: int) -> Iterator[Markup]:
         stored = self._stored
@@ -96,12 +118,17 @@ class Report:
         if loci:
             yield from _listing(*findings.locus_rows(regions))
             yield tag("p", findings.reading_note(about, entry), class_="note")
+        if effects := stored.rows("effects", trait):
+            yield from _listing(effects, joint.EFFECT_COLUMNS)
         if adjustments := list(findings.adjustments(about, entry)):
             yield tag("ul", *(tag("li", text) for text in adjustments), class_="note")
         if unexplained:
             yield tag("p", findings.unexplained_note(unexplained))
         yield from self._scan("loci", trait, number, loci, entry.get("inflation"), unexplained)
-        yield from self._regions(about, trait, number, regions)
+        value = f"{trait} ({about.transform})" if about.transform else trait
+        classes = grouped(stored.rows("classes", trait), "locus")
+        panels = regional.by_genotype(classes, None if about.family == BINOMIAL else value)
+        yield from self._regions(trait, number, regions, panels, max(_MOST_REGIONS // len(about.traits), 1))
 
     def _scan(
         self,
@@ -115,27 +142,29 @@ class Report:
         scan = self._stored.scan(command, trait)
         if scan is not None or loci:
             genome = self._genome(loci if scan is None else loci + outline(scan))
-            draw = partial(association.manhattan, genome=genome, scan=scan, loci=loci, unexplained=unexplained)
+            draw = partial(
+                association.manhattan, genome=genome, scan=scan, loci=loci, test=_test(number), unexplained=unexplained
+            )
             yield self._figure("manhattan", number, "Manhattan plot", 3.2, draw)
         if scan is not None and inflation is not None:
             draw = partial(association.quantiles, scan=scan, inflation=inflation)
             yield self._figure("qq", number, "QQ plot", 3.2, draw, width=4)
-        elif scan is None and command == "loci":
+        elif scan is None and command == "loci" and not (number and self._stored.joint):
             yield tag("p", "For every marker's p-value and a QQ plot, pass --scan.", class_="note")
 
-    def _regions(self, about: LociRun, trait: str, number: int, regions: list[ShownRegion]) -> Iterator[Markup]:
-        stored = self._stored
-        classes = grouped(stored.rows("classes", trait), "locus")
-        value = f"{trait} ({about.transform})" if about.transform else trait
-        scan, most = stored.scan("loci", trait), max(_MOST_REGIONS // len(about.traits), 1)
-        genome = self._genome(stored.rows("credible", trait) + ([] if scan is None else outline(scan)))
-        label = None if about.family == BINOMIAL else value
+    def _regions(
+        self, trait: str, number: int, regions: list[ShownRegion], panels: regional.Panels, most: int
+    ) -> Iterator[Markup]:
+        if not regions:
+            return
+        scan = self._stored.scan("loci", trait)
+        genome = self._genome(self._stored.rows("credible", trait) + ([] if scan is None else outline(scan)))
         for region in regions[:most]:
             yield from findings.region_text(region)
-            draw = partial(regional.draw, region=region, classes=classes, genome=genome, scan=scan, value=label)
+            draw = partial(regional.draw, region=region, panels=panels, genome=genome, scan=scan, test=_test(number))
             # A released file name, so it keeps the number of a locus: the region's surest.
-            name, text = f"locus{region.loci[0]['locus']}", "The region, and the trait by genotype"
-            yield self._figure(name, number, text, regional.height_of(region), draw)
+            name, text = f"locus{region.loci[0]['locus']}", "The region, and the effect of each of its loci"
+            yield self._figure(name, number, text, regional.height_of(region, panels), draw)
         if len(regions) > most:
             text = f"The surest {most:,} of {len(regions):,} regions are drawn. For more, run fewer traits."
             yield tag("p", text, class_="note")
@@ -224,6 +253,10 @@ class Report:
             if isinstance(about, LociRun | ScreenRun):
                 yield tag("h4", "For a methods section")
                 yield tag("p", methods_paragraph(about))
+
+
+def _test(number: int) -> str:
+    return association.ALONE if number else association.BEST
 
 
 def _listing(rows: Sequence[Mapping[str, object]], columns: dict[str, str]) -> Iterator[Markup]:

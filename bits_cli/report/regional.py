@@ -1,5 +1,7 @@
 """The figure of one region: its credible sets, and the trait by each lead's genotype."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,44 +17,56 @@ from bits_cli.results.summaries import Row, ShownRegion, has_position
 _LEAST_FLANK = 15  # Markers on each side.
 _SHAPES = "os^vPX<>"
 _ACROSS = 4
-_PLOT_INCHES, _PANEL_INCHES = 2.7, 2.2
+_PLOT_INCHES, _LABEL_INCHES = 2.7, 0.85
 _DOTS = {"cmap": "viridis", "vmin": 0, "vmax": 1, "edgecolors": "black", "linewidths": 0.4, "clip_on": False}
 
 
-def height_of(region: ShownRegion) -> float:
-    count = len(region.loci)
-    return _PLOT_INCHES + _PANEL_INCHES * -(-count // _ACROSS) * (count > 1)
+@dataclass(frozen=True)
+class Panels:
+    """What is drawn for each locus, beside or below the region."""
+
+    draw: Callable[[Any, Row, bool], None]  # Given the axes, the locus, and whether it is the first in its row.
+    inches: float = 1.35
+    margin: float = 0.0  # For long labels on the left, as a share of the figure's width.
 
 
-def draw(
-    figure: Figure,
-    region: ShownRegion,
-    classes: dict[int, list[Row]],
-    genome: Genome,
-    scan: pa.Table | None,
-    value: str | None,
-) -> None:
+def by_genotype(classes: dict[int, list[Row]], value: str | None) -> Panels:
     """`value` names the trait's axis, and is None for cases and controls."""
+    return Panels(lambda axes, lead, _: _by_genotype(axes, classes[lead["locus"]], value, lead["effect_allele"]))
+
+
+def height_of(region: ShownRegion, panels: Panels) -> float:
+    if (count := len(region.loci)) == 1:
+        return max(_PLOT_INCHES, panels.inches + _LABEL_INCHES)
+    return _PLOT_INCHES + (panels.inches + _LABEL_INCHES) * -(-count // _ACROSS)
+
+
+def draw(figure: Figure, region: ShownRegion, panels: Panels, genome: Genome, scan: pa.Table | None, test: str) -> None:
+    """`test` says what the scan's p-values are of."""
     figure.set_layout_engine("none")  # Fitting the layout would take most of the time.
-    height, is_single = height_of(region), len(region.loci) == 1
+    height, is_single = height_of(region, panels), len(region.loci) == 1
 
     def add(left: float, width: float, top: float, inches: float) -> Any:
         return figure.add_axes((left, 1 - (top + inches) / height, width, inches / height))
 
-    width = 0.56 if is_single else 0.86
-    points = _sets(add(0.07, width, 0.22, 1.9), region, genome, scan)
+    width = 0.56 - panels.margin if is_single else 0.86
+    points = _sets(add(0.07, width, 0.22, 1.9), region, genome, scan, test)
     figure.colorbar(points, cax=add(0.08 + width, 0.012, 0.22, 1.9)).ax.set_title("r²", fontsize=9, pad=2)
     for number, lead in enumerate(region.loci):
         down, across = divmod(number, _ACROSS)
         if is_single:
-            axes = add(0.78, 0.21, 0.22, 1.9)
+            axes = add(0.78, 0.21, 0.22, max(1.9, panels.inches))
         else:
-            axes = add(0.07 + 0.245 * across, 0.17, _PLOT_INCHES + _PANEL_INCHES * down + 0.25, 1.35)
+            left, top = (
+                0.07 + panels.margin + (0.245 - panels.margin / 3) * across,
+                (panels.inches + _LABEL_INCHES) * down,
+            )
+            axes = add(left, 0.17, _PLOT_INCHES + top + 0.25, panels.inches)
         axes.set_title(f"Locus {lead['locus']}: {label_of(lead['snp'], 18)}", fontsize=8, pad=3)
-        _by_genotype(axes, classes[lead["locus"]], value, lead["effect_allele"])
+        panels.draw(axes, lead, not across)
 
 
-def _sets(axes: Any, region: ShownRegion, genome: Genome, scan: pa.Table | None) -> Any:
+def _sets(axes: Any, region: ShownRegion, genome: Genome, scan: pa.Table | None, test: str) -> Any:
     lead, sets = region.loci[0], region.members
     if has_position(lead) and not region.is_scattered:
         sets = [[row for row in own if row["chrom"] == lead["chrom"] and has_position(row)] for own in sets]
@@ -80,7 +94,7 @@ def _sets(axes: Any, region: ShownRegion, genome: Genome, scan: pa.Table | None)
             columnspacing=0.5,
             handletextpad=0,
         )
-    axes.set_ylabel("pip" if scan is None else f"{LOG_P}, each marker alone")
+    axes.set_ylabel("pip" if scan is None else f"{LOG_P}, {test}")
     axes.set_ylim(0, 1.15 if scan is None else axes.get_ylim()[1] * 1.1)
     return points
 

@@ -2,12 +2,23 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bits_cli.errors import InputError
+from bits_cli.options import JOINT
 from bits_cli.results.parquet import read_result
-from bits_cli.results.provenance import Analysis, GenomeWide, LociEntry, LociRun, PathEntry, RefineRun, ScreenRun
+from bits_cli.results.provenance import (
+    Analysis,
+    GenomeWide,
+    JointEntry,
+    LociEntry,
+    LociRun,
+    PathEntry,
+    RefineRun,
+    ScreenRun,
+)
 from bits_cli.results.registry import TABLES, path_of
 from bits_cli.results.summaries import Row, grouped
 from bits_cli.tables.files import digest_of
@@ -63,6 +74,10 @@ class Stored:
         return about if isinstance(about := self.about.get("loci"), LociRun) else None
 
     @property
+    def joint(self) -> JointEntry | None:
+        return self.loci.joint if self.loci else None
+
+    @property
     def traits(self) -> list[str]:
         with_loci = [entry["trait"] for entry in self.loci.traits] if self.loci else []
         others = [trait for name in ("trace", "models", "cv") for trait in self._rows.get(name, {})]
@@ -86,6 +101,8 @@ class Stored:
         if self._scan is None or self.scanned_by != command:
             return None
         own = self._scan.select(["snp", "marker_index", "chrom", "pos", "neg_log10_p"])
+        if command == "loci" and self.joint and trait == JOINT:
+            return _best_of_scans(own.filter(own["neg_log10_p"].is_valid()), len(self.joint["traits"]))
         own = own.filter(pc.and_(pc.equal(self._scan["trait"], trait), own["neg_log10_p"].is_valid()))
         return own.combine_chunks() if len(own) else None
 
@@ -98,3 +115,11 @@ def _needed(name: str, result: pa.Table) -> pa.Table:
     if name == "models":
         return result.filter(result["rank"].to_numpy() <= _TOP_MODELS)
     return result.drop_columns("predictor") if name == "refined" else result
+
+
+def _best_of_scans(scan: pa.Table, traits: int) -> pa.Table:
+    """Each marker's smallest p-value, times the number of traits."""
+    keys = ["marker_index", "snp", "chrom", "pos"]
+    best = scan.group_by(keys, use_threads=False).aggregate([("neg_log10_p", "max")]).sort_by("marker_index")
+    heights = pc.max_element_wise(pc.subtract(best["neg_log10_p_max"], float(np.log10(traits))), 0.0)
+    return best.select(keys).append_column("neg_log10_p", heights).combine_chunks()

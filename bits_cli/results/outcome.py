@@ -23,7 +23,7 @@ class Outcome:
         if unknown := given - own.keys():
             raise KeyError(f"The registry has no table {min(unknown)!r} for bits {about.made_by}.")
         stacked = {
-            name: pa.concat_tables([entry.schema.empty_table(), *(part[name] for part in parts)])
+            name: pa.concat_tables([entry.schema.empty_table(), *(part[name] for part in parts if name in part)])
             for name, entry in own.items()
             if name in given or not entry.is_optional
         }

@@ -52,6 +52,18 @@ class LociEntry(ModelEntry):
     inflation: NotRequired[float | None]
 
 
+class JointEntry(TypedDict):
+    """Of a joint search. The matrices are in the order of `traits`."""
+
+    n: int
+    p: int
+    loci: int
+    traits: list[str]
+    correlations: list[list[float | None]]  # Of the values, adjusted for the covariates.
+    score_correlations: list[list[float]]
+    pattern_weights: list[float]  # Equal, correlated and independent effects; then each trait alone.
+
+
 class RefineEntry(ModelEntry):
     top_models: int
     w: float | None
@@ -140,6 +152,7 @@ class GenomeWide(Analysis):
     kinship: str = NONE
     solver: str | None = None
     pcs: int = 0
+    weights: str | None = None
     loco: bool = False
     chromosomes: dict[str, int] = field(default_factory=dict)
 
@@ -169,6 +182,7 @@ class LociRun(GenomeWide, Predictive):
     fixed: Sequence[str] = ()
     coverage: float
     traits: Sequence[LociEntry]
+    joint: JointEntry | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,6 +200,7 @@ class CvRun(Analysis):
     kinship: str = NONE
     solver: str | None = None
     pcs: int = 0
+    weights: str | None = None
     splits: int | None
     test_size: float | None
     folds: int | None

@@ -24,10 +24,13 @@ class Table:
 
 # By the middle part of the file's name. A command's first table is its main one, and the report keeps this order.
 TABLES = {
-    "loci": Table(schemas.LOCI, ("loci",), later_columns=("region", "region_start", "region_end", "is_placed")),
+    "loci": Table(
+        schemas.LOCI, ("loci",), later_columns=("region", "region_start", "region_end", "is_placed", "p_heterogeneity")
+    ),
     "credible": Table(schemas.CREDIBLE, ("loci",)),
     "weights": Table(schemas.WEIGHTS, ("loci",), in_report=False),
     "classes": Table(schemas.CLASSES, ("loci",)),
+    "effects": Table(schemas.EFFECTS, ("loci",), is_optional=True, remake="loci --joint"),
     "screened": Table(schemas.SCREENED, ("screen",)),
     "trace": Table(schemas.TRACE, ("screen",)),
     "proxies": Table(schemas.PROXIES, ("screen",), is_optional=True),

@@ -133,6 +133,16 @@ LOCI = pa.schema(
         ("region_start", _WHOLE),
         ("region_end", _WHOLE),
         ("is_placed", _FLAG),
+        ("p_heterogeneity", _REAL),
+    ]
+)
+EFFECTS = pa.schema(
+    [
+        ("trait", _TEXT),
+        ("locus", _WHOLE),
+        ("snp", _TEXT),
+        ("effect_allele", _TEXT),
+        *((name, _REAL) for name in ("effect", "se", "p_value", "neg_log10_p", "trait_sd")),
     ]
 )
 CREDIBLE = pa.schema([*_MARKER, *_ALLELES, ("locus", _WHOLE), ("pip", _REAL), ("r2", _REAL)])

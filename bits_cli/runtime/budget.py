@@ -12,6 +12,8 @@ DASK = 80 * MIB
 MARKER_LABEL = 50
 # A marker's statistics, its a and d before and after a sweep, and the η of eight steps.
 MARKER_STATE = 205
+# The same in a further cohort of a joint search, where no path runs.
+HELD_MARKER = 100
 # What a logistic model adds to that; and the copies of a model's rows that Newton's method holds at once.
 LOGISTIC_MARKER, LOGISTIC_FITS = 180, 7
 # The numbers in a row of a scan, and of the weights. The names come on top.

@@ -2,10 +2,11 @@
 
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -20,6 +21,13 @@ Result = TypeVar("Result")
 SMALLEST_SHARE = 16_384
 
 
+class _Here(threading.local):
+    is_sharing = False  # Whether this thread has an item of `map_threads`. The other cores are then taken.
+
+
+_here = _Here()
+
+
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     # Keyed by process, because a forked child inherits the pool without its threads.
@@ -28,16 +36,18 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 def map_threads(threads: int, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     work = list(items)
-    if threads == 1 or len(work) < 2:
+    if threads == 1 or len(work) < 2 or _here.is_sharing:
         return [function(item) for item in work]
     # Threads take items for themselves, because waking one for each item would cost as much as a small item.
     waiting, results = deque(enumerate(work)), {}
 
     def take_items() -> None:
+        _here.is_sharing = True
         try:
             while item := _next_of(waiting):
                 results[item[0]] = function(item[1])
         finally:
+            _here.is_sharing = False
             waiting.clear()  # After an error or a signal, the others stop too.
 
     helpers = [_pool(threads - 1, os.getpid()).submit(take_items) for _ in range(min(threads, len(work)) - 1)]
@@ -71,4 +81,6 @@ def _controller(has_scipy: bool) -> ThreadpoolController:
 
 def blas_threads(threads: int) -> AbstractContextManager[Any]:
     """BLAS's threads spin while idle and starve ours, so it gets the cores only for large products."""
+    if _here.is_sharing:  # The limit is the whole process's.
+        return nullcontext()
     return _controller("scipy.linalg" in sys.modules).limit(limits=threads, user_api="blas")

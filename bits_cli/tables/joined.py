@@ -37,14 +37,38 @@ class JoinedTable:
     objects, with an empty string where a sample has none.
     """
 
-    def __init__(self, table: Table, sample_of_row: Indices, samples: Samples, reading: Reading) -> None:
+    def __init__(
+        self,
+        table: Table,
+        sample_of_row: Indices,
+        samples: Samples,
+        reading: Reading,
+        row_weights: Floats | None = None,
+    ) -> None:
         self.name, self.guesses = table.name, table.guesses
+        self._row_weights = np.ones(len(sample_of_row)) if row_weights is None else row_weights
+        self.weights: dict[str, Floats] = {}  # For each trait that has been read: the total of each sample's rows.
         self._table, self._sample_of_row, self._samples, self._reading = table, sample_of_row, samples, reading
         self._options, self._journal = reading.options, reading.journal
         rows_of_sample = np.bincount(sample_of_row[sample_of_row >= 0], minlength=len(samples))
         self.has_row: Mask = rows_of_sample > 0
         self._repeated = np.flatnonzero(rows_of_sample > 1)
         self._for_covariates = reading.missing.where_real([0], reading.options.missing_covar)
+
+    @property
+    def has_replicates(self) -> bool:
+        return len(self._repeated) > 0
+
+    def weighted_by(self, name: str) -> "JoinedTable":
+        """The table without that column, and with its numbers as the weights of the rows."""
+        table, [column, *others] = self._table, self._table.select([name], "--weights")
+        if others:
+            raise InputError(f"{self.name} has several columns called {name!r}. Rename them.")
+        weights = numeric_values(table, column, self._for_covariates, self._journal)
+        if len(negative := np.flatnonzero(weights < 0)):
+            raise InputError(f"{table.place(column, negative[0])}: a weight cannot be negative. Correct it.")
+        rest = replace(table, columns=[each for each in table.columns if each is not column])
+        return JoinedTable(rest, self._sample_of_row, self._samples, self._reading, weights)
 
     def _long_format(self) -> tuple[Column, Column] | None:
         options, missing = self._options, self._reading.missing
@@ -84,10 +108,11 @@ class JoinedTable:
         self._journal.note(f"{self.name}: the traits are {some_of(names, 30)}.")
         measured = guess_measurements(table, self._options, self._for_covariates, self._journal)
         set_aside = {*names, *(each.name for each in long or ())}
-        return {
-            column.name: part._trait(column, missing if own else others, set_aside, measured)
-            for (part, column), own in zip(parts, is_plink, strict=True)
-        }
+        traits = {}
+        for (part, column), own in zip(parts, is_plink, strict=True):
+            found = part._trait(column, missing if own else others, set_aside, measured)
+            traits[column.name], self.weights[column.name] = found
+        return traits
 
     def _split(self, names: Column, values: Column) -> list[tuple["JoinedTable", Column]]:
         """A table of its own for each trait of a long table."""
@@ -106,21 +131,25 @@ class JoinedTable:
         chosen = as_wide.select(self._options.pheno_name, "--pheno-name") or guess_traits(
             as_wide, (), missing, self._journal
         )
-        parts = [(rows_of[column.name], column) for column in chosen]
-        return [
-            (JoinedTable(self._table.take(rows), self._sample_of_row[rows], self._samples, self._reading), column)
-            for rows, column in parts
-        ]
+        return [(self._take(rows_of[column.name]), column) for column in chosen]
+
+    def _take(self, rows: list[int]) -> "JoinedTable":
+        table, samples = self._table.take(rows), self._sample_of_row[rows]
+        return JoinedTable(table, samples, self._samples, self._reading, self._row_weights[rows])
 
     def _trait(
         self, column: Column, missing: MissingCodes, traits: Collection[str], measured: Collection[str]
-    ) -> Floats:
-        table, journal = self._table, self._journal
+    ) -> tuple[Floats, Floats]:
+        """Each sample's mean, and its weight."""
+        table, journal, count = self._table, self._journal, len(self._samples)
         self._require_leave_to_average(traits)
-        replicates = self._replicates(column, trait_values(table, column, missing, journal))
+        values, has_weight = trait_values(table, column, missing, journal), self._row_weights > 0
+        if lost := np.count_nonzero(~np.isnan(values) & ~has_weight & (self._sample_of_row >= 0)):
+            journal.warn(f"{self.name}, column {column.name!r}: {counted(lost, 'row')} left out, with no weight or 0.")
+        replicates = self._replicates(column, np.where(has_weight, values, np.nan), self._row_weights)
         if entries := adjusted_columns(table, self._options):
             factors = [factor_of(table, entry, measured, self._for_covariates, journal) for entry in entries]
-            return replicates.adjusted_means(factors, journal)
+            return replicates.adjusted_means(factors, journal), replicates.totals(factors)[:count]
         if len(self._repeated):
             varying = self._varying(traits)
             replicates.check_averaging(
@@ -128,7 +157,7 @@ class JoinedTable:
                 self._could_name_traits(varying),
                 journal,
             )
-        return replicates.plain_means()
+        return replicates.plain_means(), replicates.totals()[:count]
 
     def _could_name_traits(self, columns: Sequence[Column]) -> list[str]:
         missing = self._reading.missing
@@ -163,13 +192,13 @@ class JoinedTable:
                 f"repeated in all. If they are replicates, pass --average-replicates.{differences * bool(varying)}"
             )
 
-    def _replicates(self, column: Column, values: Floats) -> Replicates:
+    def _replicates(self, column: Column, values: Floats, weights: Floats) -> Replicates:
         lines, ids = self._sample_of_row.copy(), self._table.ids or ()
         others: dict[str, int] = {}
         for row in np.flatnonzero(lines < 0).tolist():
             lines[row] = len(self._samples) + others.setdefault(ids[row], len(others))
         where = f"{self.name}, column {column.name!r}"
-        return Replicates(where, values, lines, [*self._samples.iids, *others], len(self._samples))
+        return Replicates(where, values, lines, [*self._samples.iids, *others], len(self._samples), weights)
 
     def has(self, name: str) -> bool:
         return self._table.has(name)
@@ -204,9 +233,8 @@ class JoinedTable:
             self._require_leave_to_average()
         if is_categorical:
             return self._categories(column)
-        return self._replicates(
-            column, numeric_values(self._table, column, self._for_covariates, self._journal)
-        ).plain_means()
+        values = numeric_values(self._table, column, self._for_covariates, self._journal)
+        return self._replicates(column, values, np.ones(len(values))).plain_means()
 
     def _is_long(self) -> bool:
         return guess_long_format(self._table, None, None, True, self._reading.missing) is not None

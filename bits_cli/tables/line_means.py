@@ -18,7 +18,11 @@ class LineMeans:
 
 
 def fit_line_means(
-    values: Floats, lines: Indices, factors: list[Indices], slopes: Sequence[tuple[Indices, Floats]] = ()
+    values: Floats,
+    lines: Indices,
+    factors: list[Indices],
+    slopes: Sequence[tuple[Indices, Floats]] = (),
+    weights: Floats | None = None,
 ) -> LineMeans:
     """Lines and levels are numbered from 0, without gaps. The lines are absorbed, so only the levels are solved for.
 
@@ -26,17 +30,18 @@ def fit_line_means(
     """
     from scipy import sparse
 
-    rows, counts = np.arange(len(values)), np.bincount(lines)
-    ones = np.ones(len(values))
-    by_line = sparse.csr_array((ones, (lines, rows)))
+    rows, ones = np.arange(len(values)), np.ones(len(values))
+    weights = ones if weights is None else weights / weights.mean()
+    counts, by_line = np.bincount(lines, weights), sparse.csr_array((weights, (lines, rows)))
     terms = [(levels, ones) for levels in factors] + [(levels, _standardised(each)) for levels, each in slopes]
     design = sparse.hstack([sparse.csr_array((entries, (rows, levels))) for levels, entries in terms], format="csr")
     exposure = sparse.diags_array(1 / counts) @ by_line @ design  # Each line's share of rows at each level.
     plain = by_line @ values / counts
-    reduced = (design.T @ design - design.T @ by_line.T @ exposure).toarray()
+    weighted = design.T @ sparse.diags_array(weights)
+    reduced = (weighted @ design - design.T @ by_line.T @ exposure).toarray()
     sizes, directions = np.linalg.eigh(reduced)
     is_known = sizes > 1e-10 * len(values)
-    effects = directions[:, is_known] @ (design.T @ (values - plain[lines]) @ directions[:, is_known] / sizes[is_known])
+    effects = directions[:, is_known] @ (weighted @ (values - plain[lines]) @ directions[:, is_known] / sizes[is_known])
     shares = [np.full(levels.max() + 1, 1 / (levels.max() + 1)) for levels in factors]
     average = np.concatenate(shares + [np.zeros(levels.max() + 1) for levels, _ in slopes])
     own = plain - exposure @ effects
@@ -46,7 +51,7 @@ def fit_line_means(
     order, groups = np.argsort(shift), np.zeros(len(counts), dtype=np.int64)
     groups[order[1:]] = np.cumsum(np.diff(shift[order]) > 1e-7)
     residuals, df = values - own[lines] - design @ effects, len(values) - len(counts) - np.count_nonzero(is_known)
-    return LineMeans(own + average @ effects, groups, float(residuals @ residuals / df) if df > 0 else np.nan)
+    return LineMeans(own + average @ effects, groups, float(weights @ np.square(residuals) / df) if df > 0 else np.nan)
 
 
 def _standardised(values: Floats) -> Floats:

@@ -30,20 +30,29 @@ class Replicates:
     lines: Indices
     names: Sequence[str]  # Of the lines.
     sample_count: int
+    weights: Floats  # Of the rows. Those with a value have a positive one.
+
+    def totals(self, factors: Sequence[Factor] = ()) -> Floats:
+        """For each line, the weight of the rows that go into its mean."""
+        used = self._used(factors)
+        return np.bincount(self.lines[used], self.weights[used], len(self.names)).astype(np.float64)
 
     def plain_means(self) -> Floats:
-        has_value = ~np.isnan(self.values)
-        counts = np.bincount(self.lines[has_value], minlength=len(self.names))
-        shares = self.values[has_value] / counts[self.lines[has_value]]
-        return np.where(counts, np.bincount(self.lines[has_value], shares, len(counts)), np.nan)[: self.sample_count]
+        has_value, totals = ~np.isnan(self.values), self.totals()
+        shares = self.values[has_value] / (totals[self.lines[has_value]] / self.weights[has_value])
+        return np.where(totals, np.bincount(self.lines[has_value], shares, len(totals)), np.nan)[: self.sample_count]
 
-    def _fit(self, factors: Sequence[Factor]) -> tuple[Indices, list[Indices], Mask, LineMeans] | None:
-        """Which lines have values, the levels and the rows that were fitted, and the fit."""
+    def _used(self, factors: Sequence[Factor]) -> Mask:
         used = ~np.isnan(self.values)
         for factor in factors:
             used &= np.array(factor.cells, dtype=object) != ""
             if factor.measurement is not None:
                 used &= ~np.isnan(factor.measurement)
+        return used
+
+    def _fit(self, factors: Sequence[Factor]) -> tuple[Indices, list[Indices], Mask, LineMeans] | None:
+        """Which lines have values, the levels and the rows that were fitted, and the fit."""
+        used = self._used(factors)
         levels = [_numbered(factor.cells, used) for factor in factors]
         if not used.any() or sum(own.max() + 1 for own in levels) > MOST_LEVELS:
             return None
@@ -51,7 +60,7 @@ class Replicates:
         terms = list(zip(levels, factors, strict=True))
         plain = [own for own, factor in terms if factor.measurement is None]
         slopes = [(own, factor.measurement[used]) for own, factor in terms if factor.measurement is not None]
-        return present, levels, used, fit_line_means(self.values[used], lines, plain, slopes)
+        return present, levels, used, fit_line_means(self.values[used], lines, plain, slopes, self.weights[used])
 
     def adjusted_means(self, factors: Sequence[Factor], journal: Journal) -> Floats:
         names = some_of(factor.name for factor in factors)

@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
 from bits_cli.arrays import Floats
 from bits_cli.model.covariance.norms import Norms
 from bits_cli.model.covariance.weighted import Weighted
-from bits_cli.model.design import Design
+from bits_cli.model.design import Products
 
 HIGHEST_HERITABILITY = 0.999  # At 1, V would be singular wherever K is.
 
@@ -19,11 +19,24 @@ HIGHEST_HERITABILITY = 0.999  # At 1, V would be singular wherever K is.
 class Covariance(ABC):
     """V = D + τK for n samples, and P = V⁻¹ − V⁻¹C(CᵀV⁻¹C)⁻¹CᵀV⁻¹ for the covariates C (Harville, 1977).
 
-    D is diagonal, and is I for a linear trait. Rows are (m, n), with the covariates already projected out.
+    D is diagonal, and is I unless samples have weights. Rows are (m, n), with the covariates already projected out.
     """
 
     heritability: float = 0.0
-    has_kinship: ClassVar[bool] = True
+
+    @property
+    def has_kinship(self) -> bool:
+        return True
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether P only projects the covariates out."""
+        return not self.heritability
+
+    @property
+    def noise(self) -> Floats | float:
+        """The diagonal of D."""
+        return 1.0
 
     @property
     def variance_ratio(self) -> float:
@@ -59,12 +72,12 @@ class Covariance(ABC):
         """From N(0, K), given independent standard normals."""
 
     @abstractmethod
-    def marker_norms(self, design: Design, room: int) -> Callable[[float], Norms]:
+    def marker_norms(self, design: Products, room: int) -> Callable[[float], Norms]:
         """As a function of h: every marker's xᵀPx. It may keep `room` bytes."""
 
     @abstractmethod
-    def diagonal(self) -> Floats | float:
-        """Of P, if it left the covariates in."""
+    def diagonal(self, basis: Floats) -> Floats:
+        """Of P, for the covariates with this basis."""
 
     @abstractmethod
     def heritability_error(self, df: int) -> float:
@@ -76,13 +89,15 @@ class Covariance(ABC):
 
     def paired(self, row: Floats, approximately: bool = False) -> Floats:
         """x and then Px, or x alone if they are the same. For two such, u[:n] @ v[-n:] is their product under P."""
-        return np.append(row, (self.approximate if approximately else self.apply)(row)) if self.heritability else row
+        return row if self.is_plain else np.append(row, (self.approximate if approximately else self.apply)(row))
 
 
 class Identity(Covariance):
     """V = I: no polygenic term, so P only projects the covariates out."""
 
-    has_kinship = False
+    @property
+    def has_kinship(self) -> bool:
+        return False
 
     def apply(self, rows: Floats) -> Floats:
         return rows
@@ -95,11 +110,11 @@ class Identity(Covariance):
     def draw(self, normals: Floats) -> Floats:
         return np.zeros_like(normals)
 
-    def marker_norms(self, design: Design, room: int) -> Callable[[float], Norms]:
+    def marker_norms(self, design: Products, room: int) -> Callable[[float], Norms]:
         return lambda _: Norms(design.norms)
 
-    def diagonal(self) -> float:
-        return 1.0
+    def diagonal(self, basis: Floats) -> Floats:
+        return 1 - np.square(basis).sum(axis=0)
 
     def heritability_error(self, df: int) -> float:
         return np.inf

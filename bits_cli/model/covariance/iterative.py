@@ -16,7 +16,7 @@ from bits_cli.model.covariance.norms import ApproximateNorms, Norms
 from bits_cli.model.covariance.sketch import Sketch
 from bits_cli.model.covariance.solver import Solver
 from bits_cli.model.covariance.weighted import Weighted
-from bits_cli.model.design import Design, project_out
+from bits_cli.model.design import Products, project_out
 from bits_cli.model.lanczos import Lanczos
 
 KNOTS = 12  # Values kept for each marker. Between them, 1/(1 + τs) is linear in log s to about 2%.
@@ -65,7 +65,7 @@ class Iterative(Covariance):
         along = (rows.astype(np.float32) @ vectors.T) * (self._knots[1] @ beyond)
         return constant * rows + along.astype(np.float32) @ vectors
 
-    def marker_norms(self, design: Design, room: int) -> Callable[[float], Norms]:
+    def marker_norms(self, design: Products, room: int) -> Callable[[float], Norms]:
         vectors, p = self.sketch.vectors, len(design.norms)
         moments, products = np.zeros((KNOTS, p), np.float32), np.empty((WIDE_LANES, p), np.float32)
         for rows in slices(len(vectors), WIDE_LANES):
@@ -137,11 +137,11 @@ class Iterative(Covariance):
         along = (normals @ sketch.vectors.T) * (np.sqrt(sketch.values) - rest)
         return project_out(sketch.basis, rest * normals + along @ sketch.vectors)
 
-    def diagonal(self) -> Floats | float:
+    def diagonal(self, basis: Floats) -> Floats:
         sketch, rest = self.sketch, self.sketch.rest.mean_inverse(self.variance_ratio)
         beyond = (1 / (1 + self.variance_ratio * sketch.values) - rest).astype(np.float32)
         leading = np.einsum("r,rn,rn->n", beyond, sketch.vectors, sketch.vectors)
-        return rest + leading + (1 - rest) * np.square(sketch.basis).sum(axis=0)
+        return leading + rest * (1 - np.square(basis).sum(axis=0))
 
     def heritability_error(self, df: int) -> float:
         nodes, weights = self.sketch.spectrum.nodes, self.sketch.spectrum.weights

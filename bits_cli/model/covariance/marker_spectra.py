@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 from bits_cli.arrays import Floats, Indices, row_blocks, slices
 from bits_cli.genotypes.products import LANES
 from bits_cli.model.covariance.norms import FlooredNorms
-from bits_cli.model.design import Design
+from bits_cli.model.design import Products
 from bits_cli.runtime.threads import blas_threads
 
 ALL_EXACT_UP_TO = 2e11  # n²p: a few seconds.
@@ -25,7 +25,7 @@ class MarkerSpectra:
     1/(1 + τs) is smooth in log s. So a marker's n squared coordinates can be kept as a few Chebyshev moments.
     """
 
-    def __init__(self, design: Design, values: Floats, vectors: Floats, highest_ratio: float, room: int) -> None:
+    def __init__(self, design: Products, values: Floats, vectors: Floats, highest_ratio: float, room: int) -> None:
         """`room` is the memory for moments; those that do not fit are computed again when needed."""
         self._design, self._values, self._vectors, self._shift = design, values, vectors, 1 / highest_ratio
         n, p = design.store.sample_count, len(design.norms)

@@ -31,6 +31,12 @@ class Norms:
         return Norms(self.values[positions]) if self.is_plain else _Some(self, positions)
 
 
+class WeightedNorms(Norms):
+    """The same for samples of unequal weight: exact too, but of no use beside the cached plain products."""
+
+    is_plain = False
+
+
 class ApproximateNorms(Norms):
     """xᵀP̃x, which stands for xᵀPx and is never improved on."""
 

@@ -7,6 +7,7 @@ from bits_cli.genotypes.products import WIDE_LANES
 from bits_cli.model.convergence import note_unconverged
 from bits_cli.model.covariance.sketch import Sketch
 from bits_cli.model.lanczos import Product
+from bits_cli.model.row_cache import row_keys
 
 _TOLERANCE = 5e-4  # Of the error in V's own norm, relatively. It is about the error of a z score.
 _MOST_STEPS = 500  # The mice take 17 at h = 0.9.
@@ -47,7 +48,7 @@ class Solver:
         return precondition
 
     def _solve(self, rows: Floats, weights: Floats | float, variance: float, precondition: Product) -> Floats:
-        keys, nothing = [hash(row.tobytes()) for row in rows], np.zeros((2, rows.shape[1]), np.float32)
+        keys, nothing = row_keys(rows), np.zeros((2, rows.shape[1]), np.float32)
         x, image = np.array([self._solved.pop(key, nothing) for key in keys], dtype=np.float64).swapaxes(0, 1)
         best_multiple = _dots(rows, x) / np.maximum(_dots(x, x / weights + variance * image), 1e-300)
         x *= best_multiple[:, None]

@@ -10,7 +10,7 @@ from bits_cli.model.covariance.interface import HIGHEST_HERITABILITY, Covariance
 from bits_cli.model.covariance.marker_spectra import MarkerSpectra
 from bits_cli.model.covariance.norms import Norms
 from bits_cli.model.covariance.weighted import DenseKinship, Weighted
-from bits_cli.model.design import Design, project_both_sides
+from bits_cli.model.design import Products, project_both_sides
 from bits_cli.runtime.threads import blas_threads
 
 
@@ -53,12 +53,13 @@ class Spectral(Covariance):
     def draw(self, normals: Floats) -> Floats:
         return self._times(normals * np.sqrt(self.values), self.vectors)
 
-    def marker_norms(self, design: Design, room: int) -> Callable[[float], Norms]:
+    def marker_norms(self, design: Products, room: int) -> Callable[[float], Norms]:
         spectra = MarkerSpectra(design, self.values, self.vectors, self.at(HIGHEST_HERITABILITY).variance_ratio, room)
         return lambda heritability: spectra.norms(self.at(heritability).variance_ratio)
 
-    def diagonal(self) -> Floats | float:
-        return np.einsum("i,ij,ij->j", self._weights(), self.vectors, self.vectors) if self.heritability else 1.0
+    def diagonal(self, basis: Floats) -> Floats:
+        whole = np.einsum("i,ij,ij->j", self._weights(), self.vectors, self.vectors) if self.heritability else 1.0
+        return whole - np.square(basis).sum(axis=0)
 
     def heritability_error(self, df: int) -> float:
         return float(np.sqrt(2 / max(df * self.values[-df:].var(), 1e-300)))

@@ -22,6 +22,7 @@ from bits_cli.model.polygenic.kinship import Kinship
 from bits_cli.model.prediction import Predictor, Solution, best_linear_predictor
 from bits_cli.model.priors import Posterior, Ridge
 from bits_cli.model.ridge import RidgeFit
+from bits_cli.model.row_cache import RowCache
 from bits_cli.model.saddlepoint import EmpiricalTails
 from bits_cli.model.scan.mixed import scan
 from bits_cli.model.scan.tests import Tests
@@ -37,7 +38,8 @@ class Gaussian(Likelihood):
     """y = Cα + X_γβ + u + e, with Var(u + e) = σ²V and β ~ N(0, σ²I/penalty) (Henderson, 1975)."""
 
     in_basis: Floats | float = 0.0  # What was projected out of y, in the basis.
-    _through_p: dict[int, Floats] = field(default_factory=dict, init=False)  # P times the rows that it has met.
+    _through_p: RowCache = field(default_factory=RowCache, init=False)  # P times the rows that it has met.
+    _roughly: RowCache = field(default_factory=RowCache, init=False)  # P̃ times them.
 
     def on_normal_scores(self) -> Self:
         y = project_out(self.basis, normal_scores(np.round(self.y, 9)))  # Ties must survive the projection.
@@ -60,34 +62,34 @@ class Gaussian(Likelihood):
         return LinearSteps(self.y, self.basis, self.covariance, posterior, limit)
 
     def _apply(self, rows: Floats) -> Floats:
-        known, keys = self._through_p, [hash(row.tobytes()) for row in rows]
-        if absent := [at for at, key in enumerate(keys) if key not in known]:
-            known.update(zip([keys[at] for at in absent], self.covariance.apply(rows[absent]), strict=True))
-        return np.array([known[key] for key in keys])
+        return self._through_p.of(rows, self.covariance.apply)
 
-    def expect(self, lead: Column, others: Callable[[], list[Column]]) -> None:
-        def is_new(column: Column) -> bool:
-            return hash(column.standardised(self.basis).tobytes()) not in self._through_p
+    def needs_solve(self, marker: Column) -> bool:
+        return not self.covariance.is_exact and not self._through_p.has(marker.standardised(self.basis))
 
-        if not self.covariance.is_exact and is_new(lead):
-            wanted = {column.index: column for column in [lead, *others()] if is_new(column)}
+    def expect(self, markers: list[Column]) -> None:
+        if wanted := {marker.index: marker for marker in markers if self.needs_solve(marker)}:
             self._apply(standardised(list(wanted.values())[:WIDE_LANES], self.basis))
 
     def _fit(self, members: list[Column]) -> tuple[Floats, RidgeFit]:
-        through_p = self._apply(rows := np.vstack([self.y, self._rows(members)]))
+        return self._fit_rows(self._rows(members))
+
+    def _fit_rows(self, rows: Floats) -> tuple[Floats, RidgeFit]:
+        through_p = self._apply(rows := np.vstack([self.y, rows]))
         gram = rows @ through_p.T
         return through_p, RidgeFit.of(gram[1:, 1:], gram[0, 1:], gram[0, 0], self.penalty)
 
     @cached_property
     def _deviations(self) -> Floats:
         """Of each entry of Py, over σ."""
-        return np.sqrt(np.maximum(self.covariance.diagonal() - np.square(self.basis).sum(axis=0), 1e-9))
+        return np.sqrt(np.maximum(self.covariance.diagonal(self.basis), 1e-9))
 
     def conditionals(self, members: list[Column]) -> Callable[[int | None], Conditional]:
         norms, tails = partial(_norms, self.covariance.heritability), partial(_tails, self._deviations)
-        whole = Conditional(*self._fit(members), norms, tails, self._apply, self.df)
+        whole = Conditional(*self._fit_rows(rows := self._rows(members)), norms, tails, self._apply, self.df)
         if not self.covariance.is_exact:
-            whole = whole.approximated(self._rows(members), self.covariance.approximate, self.penalty)
+            approximate = partial(self._roughly.of, function=self.covariance.approximate)
+            whole = whole.approximated(rows, approximate, self.penalty)
         return lambda number: whole if number is None else whole.without(number - len(members))
 
     def log_marginal(self, members: list[Column]) -> float:
@@ -134,11 +136,12 @@ class Gaussian(Likelihood):
             if not self.penalty:
                 effects[0] = self.unit * np.nan_to_num(self.least_squares(indices).effects(len(indices)))
             left = traits - effects @ x
-            of_basis = left @ basis.T
+            through_p = covariance.apply(project_out(basis, left))
+            of_basis = (left - covariance.noise * through_p) @ basis.T
             of_basis[0] += self.unit * self.in_basis
-            return effects, of_basis, tau * covariance.apply(project_out(basis, left))
+            return effects, of_basis, tau * through_p
 
-        variances = noise / fit.penalty, np.full(self.n, noise), noise * tau
+        variances = noise / fit.penalty, np.full(self.n, noise) * covariance.noise, noise * tau
         return best_linear_predictor(self.markers.stats(indices), x, kinship, variances, solve, draws, noise)
 
 

@@ -3,22 +3,27 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from bits_cli.arrays import Floats, Indices
+from bits_cli.arrays import Floats, Indices, joined, slices
 from bits_cli.model.covariance.interface import HIGHEST_HERITABILITY, Covariance, Identity
 from bits_cli.model.design import Column
 from bits_cli.model.loci.conditional import Conditional
 from bits_cli.model.loci.effects import EffectMixture
-from bits_cli.model.markers import Markers, standardised, standardised_columns
+from bits_cli.model.loci.evidence import Evidence
+from bits_cli.model.loci.pool import Pool
+from bits_cli.model.markers import MarkerBlock, Markers, Scores, standardised, standardised_columns
 from bits_cli.model.path.least_squares import OrderedLeastSquares
 from bits_cli.model.path.steps import LinearSteps
 from bits_cli.model.polygenic.kinship import Kinship
 from bits_cli.model.prediction import Predictor
 from bits_cli.model.priors import Posterior
 from bits_cli.model.scan.tests import Tests
+
+MOST_LOCI = 300  # Each costs a row of the pool's size, and a round of the search takes their square.
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Likelihood(ABC):
     unit: float = 1.0  # Of an effect, in the trait's own units.
     penalty: float = 1.0  # λ, for the loci and for prediction. A path's is in its posterior.
     nuisance: Floats = field(default_factory=lambda: np.empty((0, 0)))  # Rows that every model of a search has.
+    evidence = Evidence  # Made from a pool, one of the `conditionals`, and the `effect_prior`.
 
     @property
     def n(self) -> int:
@@ -41,6 +47,10 @@ class Likelihood(ABC):
     @property
     def df(self) -> int:
         return self.n - len(self.basis)
+
+    @property
+    def most_loci(self) -> int:
+        return min(MOST_LOCI, self.df // 2)
 
     @property
     def highest_heritability(self) -> float:
@@ -55,8 +65,20 @@ class Likelihood(ABC):
         """The ranks of the adjusted trait as normal scores, adjusted again; if the family has such a thing."""
         return self
 
-    def expect(self, lead: Column, others: Callable[[], list[Column]]) -> None:  # noqa: B027
-        """Prepare for models with this marker, and with the others if that comes at no extra cost."""
+    def needs_solve(self, marker: Column) -> bool:
+        """Whether a model with it does, which others could then share."""
+        return False
+
+    def expect(self, markers: list[Column]) -> None:  # noqa: B027
+        """Prepare for models with the first of these, and with as many of the rest as come at no extra cost."""
+
+    def pool(self, indices: Indices | None, log_weights: dict[int, float] | None) -> Pool:
+        """Of these markers, or all."""
+        return Pool(self.markers.subset(indices), None, log_weights)
+
+    def survey(self, ask: Callable[[Pool], Scores], size: int, log_weights: dict[int, float] | None) -> Scores:
+        """Of all markers, in pools of this size. `ask` may travel to another machine."""
+        return joined(self.markers.visit(partial(_in_pools, ask, size, log_weights)))
 
     def _rows(self, members: list[Column]) -> Floats:
         """Of a model, with the covariates projected out."""
@@ -64,7 +86,7 @@ class Likelihood(ABC):
 
     def least_squares(self, indices: Indices) -> OrderedLeastSquares:
         rows = standardised_columns(self.markers, indices, self.basis)
-        if not self.covariance.heritability:  # Without a copy, since the rows can be as many as the samples.
+        if self.covariance.is_plain:  # Without a copy, since the rows can be as many as the samples.
             return OrderedLeastSquares(rows, self.y)
         rows = self.covariance.whiten(np.vstack([self.y, rows]))
         return OrderedLeastSquares(rows[1:], rows[0])
@@ -112,3 +134,9 @@ class Likelihood(ABC):
     @abstractmethod
     def accuracy(self, predicted: Floats, observed: Floats) -> dict[str, object]:
         """Of a predictor's values."""
+
+
+def _in_pools(ask: Callable[[Pool], Scores], size: int, weights: dict[int, float] | None, block: MarkerBlock) -> Scores:
+    spans = slices(len(block.design.norms), size)
+    answers = [ask(Pool(block, np.arange(span.start, span.stop), weights)) for span in spans]
+    return joined(answers) if answers else Scores(np.zeros(0, np.int64), np.zeros(0))

@@ -6,7 +6,7 @@ from bits_cli.arrays import Floats
 from bits_cli.model.bounds import settle_best
 from bits_cli.model.design import Column
 from bits_cli.model.linkage import ROUNDING
-from bits_cli.model.loci.evidence import Evidence
+from bits_cli.model.loci.interface import Weighing
 from bits_cli.model.loci.locus import LOCUS_R2, Locus
 from bits_cli.model.priors import TIE
 
@@ -18,7 +18,7 @@ LEAST_LEAD = np.log(0.01)  # A weaker marker would need a hundred equals to make
 class Odds:
     """oⱼ = prior odds · weightⱼ · BFⱼ for a pool's m markers, given the other leads."""
 
-    def __init__(self, evidence: Evidence, others: list[Column], log_prior_odds: float) -> None:
+    def __init__(self, evidence: Weighing, others: list[Column], log_prior_odds: float) -> None:
         self.evidence, self._pool = evidence, evidence.pool
         self._offset = self._pool.log_weights + log_prior_odds
         for places, r2 in self._pool.links(others):  # They and their twins are in the model.
@@ -45,7 +45,7 @@ class Odds:
             lead, top = self.best(LEAST_LEAD, offset)
             if lead is None or top > 0:
                 return lead
-            if (locus := self.locus_of(lead, not self.evidence.given.rough or lead.index == present)).log_mass > 0:
+            if (locus := self.locus_of(lead, not self.evidence.needs_solves or lead.index == present)).log_mass > 0:
                 return lead
             offset[np.searchsorted(self._pool.index, locus.members)] = -np.inf
         return None

@@ -1,5 +1,7 @@
 """Some of the markers, with their products."""
 
+from functools import partial
+
 import numpy as np
 
 from bits_cli.arrays import Floats, Indices
@@ -11,6 +13,9 @@ from bits_cli.model.loci.locus import LOCUS_R2
 from bits_cli.model.markers import MarkerBlock
 from bits_cli.model.path.candidates import log_weights_of
 from bits_cli.model.ridge import RidgeFit
+from bits_cli.model.row_cache import RowCache
+
+_SPARE_ROWS = 8  # A lead that has been swapped out often comes back.
 
 
 class Pool:
@@ -18,24 +23,23 @@ class Pool:
 
     def __init__(self, block: MarkerBlock, positions: Indices | None, log_weights: dict[int, float] | None) -> None:
         """These positions of the block, or all."""
-        self._block, self._positions = block, positions
+        self.block, self._positions = block, positions
         self.design = block.design if positions is None else block.design.subset(positions)
         self.index, self.log_weights = self.design.store.stats.index, log_weights_of(self.design, log_weights)
         self._links: dict[int, tuple[Indices, Floats]] = {}
-        self._products: dict[int, Floats] = {}
+        self._products = RowCache(_SPARE_ROWS)
         self._last: tuple[RidgeFit, tuple[Floats, Floats, Floats]] | None = None
 
     def norms(self, heritability: float) -> Norms:
-        norms = self._block.norms(heritability)
+        norms = self.block.norms(heritability)
         return norms if self._positions is None else norms.take(self._positions)
 
     def beside(self, given: Conditional, scale: Floats | None) -> tuple[Floats, Floats]:
         """Each marker's a, and how much of its xᵀPx the model has spent. `scale` is that of the norms."""
         fit, rows = given.ridge, len(given.through_p)
         if not self._last or self._last[0] is not fit:
-            products = self._multiply(
-                np.vstack([given.through_p, *(given.rough or ())[:1]]), np.float32 if given.rough else np.float64
-            )
+            vectors = np.vstack([given.through_p, *(given.rough or ())[:1]])
+            products = self._products.of(vectors, partial(self._multiply, np.float32 if given.rough else np.float64))
             whitened, a, spent = fit.beside(products[1:rows], products[0])
             if given.rough:
                 spent = given.rough[1].beside(products[rows:], products[0])[2] * (1 if scale is None else scale)
@@ -44,15 +48,8 @@ class Pool:
         freed = fit.undo[given.undone] @ whitened
         return a + freed * fit.lost[given.undone], spent - freed * freed
 
-    def _multiply(self, vectors: Floats, dtype: type[np.floating]) -> Floats:
-        """Xᵀ times each."""
-        known, keys = self._products, [hash(vector.tobytes()) for vector in vectors]
-        if absent := [at for at, key in enumerate(keys) if key not in known]:
-            found = np.empty((len(absent), len(self.index)), dtype)
-            self.design.multiply(vectors[absent], found)
-            known |= zip([keys[at] for at in absent], found, strict=True)
-        products = np.array([known[key] for key in keys], np.float64)
-        self._products = dict(zip(keys, products, strict=True))
+    def _multiply(self, dtype: type[np.floating], vectors: Floats) -> Floats:
+        self.design.multiply(vectors, products := np.empty((len(vectors), len(self.index)), dtype))
         return products
 
     def links(self, leads: list[Column]) -> list[tuple[Indices, Floats]]:

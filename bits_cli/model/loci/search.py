@@ -1,26 +1,26 @@
 """The search for loci: add, swap and drop markers; refit h and the priors; and again."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from bits_cli.arrays import Indices, joined, slices
+from bits_cli.arrays import Indices
 from bits_cli.genotypes.products import WIDE_LANES
 from bits_cli.model.convergence import note_unconverged
 from bits_cli.model.design import Column
-from bits_cli.model.likelihood.interface import Likelihood
-from bits_cli.model.loci.conditional import Conditional
-from bits_cli.model.loci.effects import EffectMixture
-from bits_cli.model.loci.evidence import Evidence, bounds_on_evidence
+from bits_cli.model.loci.effects import Mixture
+from bits_cli.model.loci.interface import Searchable, Weighing
 from bits_cli.model.loci.locus import Locus
 from bits_cli.model.loci.odds import LEAST_LEAD, NEGLIGIBLE, Odds
 from bits_cli.model.loci.pool import Pool
-from bits_cli.model.markers import MarkerBlock, Scores
+from bits_cli.model.markers import Scores
 
-MOST_LOCI = 300  # Each costs a row of the pool's size, and a round takes their square.
+Subject = TypeVar("Subject", bound=Searchable)
+
 _MOST_ROUNDS = 30  # A guard: the search ends by itself once a model comes back.
 
 
@@ -35,16 +35,16 @@ class Prior:
 
 
 @dataclass(frozen=True)
-class Found:
+class Found(Generic[Subject]):
     """k loci, the surest first, with their leads."""
 
     loci: list[Locus]
     leads: list[Column]
-    before: Likelihood  # Fitted without the loci, ...
-    likelihood: Likelihood  # ... and with them.
-    effects: EffectMixture
+    before: Subject  # Fitted without the loci, ...
+    likelihood: Subject  # ... and with them.
+    effects: Mixture
     odds: float
-    log_posterior: float  # Of the model of the leads, relative to the empty one at the same h.
+    log_prior: float  # Of the model of the leads, relative to the empty one.
     is_capped: bool
 
     @property
@@ -66,22 +66,24 @@ class Progress:
     pool: list[int] | None
 
 
-class Search:
+class Search(Generic[Subject]):
     """Coordinate ascent on the leads γ: each is the best marker, given the others, whose locus has a mass S > 1.
 
     It runs on a pool of promising markers, and ends only when a pass over all of them finds none that is missing.
     """
 
-    def __init__(self, likelihood: Likelihood, prior: Prior, size: int, on_move: Callable[[int], None]) -> None:
+    def __init__(self, likelihood: Subject, prior: Prior, size: int, on_move: Callable[[int], None]) -> None:
         self._prior, self._size, self._on_move, self._markers = prior, size, on_move, likelihood.markers
         self._before = self._likelihood = likelihood.refit([], prior.heritability, prior.precision)
         self._effects = likelihood.effect_prior(prior.precision)
-        self._p, self._limit = likelihood.p, min(MOST_LOCI, likelihood.df // 2)
+        self._p, self._limit = likelihood.p, likelihood.most_loci
         self._members: list[Column] = []
         self._odds = prior.odds or 1 / self._p
         self._given = self._likelihood.conditionals([])
 
-    def run(self, saved: Progress | None = None, save: Callable[[Callable[[], Progress]], None] | None = None) -> Found:
+    def run(
+        self, saved: Progress | None = None, save: Callable[[Callable[[], Progress]], None] | None = None
+    ) -> Found[Subject]:
         """`save` is offered the state before each refit."""
         self._fitted: set[frozenset[int]] = {frozenset(), *map(frozenset, saved.fitted if saved else ())}
         self._save = save
@@ -110,7 +112,7 @@ class Search:
         self._fill_pool(urgency.indices[np.argsort(-urgency.values, kind="stable")[:count]] if urgency else None)
 
     def _fill_pool(self, chosen: Indices | None) -> None:
-        self._pool = Pool(self._markers.subset(chosen), None, self._prior.log_weights)
+        self._pool = self._likelihood.pool(chosen, self._prior.log_weights)
 
     def _use_model(self, members: list[Column]) -> None:
         self._members, self._given = members, self._likelihood.conditionals(members)
@@ -125,16 +127,17 @@ class Search:
         self._likelihood = self._likelihood.refit(self._members, self._prior.heritability, self._prior.precision)
         self._odds = self._prior.odds or max(len(self._members), 1) / self._p
         self._use_model(self._members)
-        statistics = []
-        for number, lead in enumerate(self._members):
-            evidence, own = self._odds_without(number).evidence, np.searchsorted(self._pool.index, [lead.index])
-            evidence.make_exact(own)
-            statistics.append((evidence.chi_squares[own][0], evidence.information[own][0]))
-        self._effects = self._effects.fitted(*np.reshape(statistics, (-1, 2)).T)
+        places = np.searchsorted(self._pool.index, [[lead.index] for lead in self._members])
+        terms = [self._odds_without(number).evidence.log_terms(own) for number, own in enumerate(places)]
+        self._effects = self._effects.fitted(np.hstack([np.empty((len(self._effects.weights), 0)), *terms]))
+
+    def _odds_of(self, given: object, without: int | None, odds: float) -> Odds:
+        others = [member for number, member in enumerate(self._members) if number != without]
+        return Odds(self._likelihood.evidence(self._pool, given, self._effects), others, np.log(odds))
 
     def _odds_without(self, number: int | None) -> Odds:
         self._on_move(len(self._members))
-        return _odds(self._pool, self._members, number, self._given(number), self._effects, self._odds)
+        return self._odds_of(self._given(number), number, self._odds)
 
     def _improve(self) -> None:
         seen = set()
@@ -150,12 +153,10 @@ class Search:
 
     def _expected(self, lead: Column) -> Column:
         """If the lead needs a solve, the likeliest leads after it share that."""
-
-        def others() -> list[Column]:
+        if self._likelihood.needs_solve(lead):
             swaps = (self._odds_without(number).likely_leads(1) for number in range(len(self._members)))
-            return [*chain.from_iterable(swaps), *self._odds_without(None).likely_leads(WIDE_LANES)]
-
-        self._likelihood.expect(lead, others)
+            others = [*chain.from_iterable(swaps), *self._odds_without(None).likely_leads(WIDE_LANES)]
+            self._likelihood.expect([lead, *others])
         return lead
 
     def _try_again(self) -> bool:
@@ -169,7 +170,7 @@ class Search:
             return False
         trial = self._likelihood.refit([*members, lead], prior.heritability, prior.precision)
         given, odds = trial.conditionals([*members, lead])(len(members)), prior.odds or (len(members) + 1) / self._p
-        if _odds(self._pool, members, None, given, self._effects, odds).locus_of(lead).log_mass <= 0:
+        if self._odds_of(given, None, odds).locus_of(lead).log_mass <= 0:
             return False
         self._likelihood, self._members = trial, [*self._members, lead]
         self._fitted.add(self._model)
@@ -193,50 +194,37 @@ class Search:
         return True
 
     def _survey(self, loci: list[Locus]) -> Scores:
-        givens, prior = [self._given(number) for number in (None, *range(len(loci)))], self._prior
-        prior = replace(prior, odds=self._odds)
-        ask = partial(_urgency, self._members, givens, loci, self._effects, prior, self._size)
-        return joined(self._markers.visit(ask))
+        givens = [self._given(number) for number in (None, *range(len(loci)))]
+        ask = partial(_urgency, self._likelihood.evidence, self._members, givens, loci, self._effects, self._odds)
+        return self._likelihood.survey(ask, self._size, self._prior.log_weights)
 
-    def _found(self) -> Found:
+    def _found(self) -> Found[Subject]:
         while (loci := self._loci()) and (weakest := min(loci, key=lambda locus: locus.log_mass)).log_mass <= 0:
             self._use_model([member for member in self._members if member.index != weakest.lead])  # After a circle.
         weights = self._prior.log_weights or {}
-        log_prior = sum(np.log(self._odds) + weights.get(locus.lead, 0) for locus in loci)
+        log_prior = float(sum(np.log(self._odds) + weights.get(locus.lead, 0) for locus in loci))
         is_capped = len(loci) == self._limit and self._odds_without(None).best_lead() is not None
         order = sorted(range(len(loci)), key=lambda number: -loci[number].log_mass)
         loci, leads = [loci[number] for number in order], [self._members[number] for number in order]
-        log_posterior = self._likelihood.log_marginal(leads) + float(log_prior)
-        return Found(loci, leads, self._before, self._likelihood, self._effects, self._odds, log_posterior, is_capped)
-
-
-def _odds(
-    pool: Pool, members: list[Column], without: int | None, given: Conditional, effects: EffectMixture, odds: float
-) -> Odds:
-    others = [member for number, member in enumerate(members) if number != without]
-    return Odds(Evidence(pool, given, effects), others, np.log(odds))
+        return Found(loci, leads, self._before, self._likelihood, self._effects, self._odds, log_prior, is_capped)
 
 
 def _urgency(
+    evidence: type[Weighing],
     members: list[Column],
-    givens: list[Conditional],
+    givens: list[Any],
     loci: list[Locus],
-    effects: EffectMixture,
-    prior: Prior,
-    size: int,
-    block: MarkerBlock,
+    effects: Mixture,
+    odds: float,
+    pool: Pool,
 ) -> Scores:
     """By how much each marker's log odds could exceed what it takes to be a lead, or to count in a locus."""
-    index, odds = block.store.stats.index, prior.odds or 1
-    urgency = np.empty(len(index))
-    for span in slices(len(index), size):
-        pool, own = Pool(block, np.arange(span.start, span.stop), prior.log_weights), urgency[span]
-        offset = pool.log_weights + np.log(odds)
-        own[:] = bounds_on_evidence(pool, givens[0], effects) + offset - LEAST_LEAD
-        for number, (locus, (places, _)) in enumerate(zip(loci, pool.links(members), strict=True)):
-            bounds = bounds_on_evidence(pool, givens[number + 1], effects) + offset
-            np.maximum(own, bounds - locus.log_odds.max(), out=own)
-            negligible = locus.log_mass + np.log(NEGLIGIBLE / len(locus.members))
-            own[places] = np.maximum(own[places], bounds[places] - negligible)
-    urgency[np.isin(index, [member.index for member in members])] = np.inf
-    return Scores(index, urgency)
+    offset = pool.log_weights + np.log(odds)
+    urgency = evidence.bounds(pool, givens[0], effects) + offset - LEAST_LEAD
+    for number, (locus, (places, _)) in enumerate(zip(loci, pool.links(members), strict=True)):
+        bounds = evidence.bounds(pool, givens[number + 1], effects) + offset
+        np.maximum(urgency, bounds - locus.log_odds.max(), out=urgency)
+        negligible = locus.log_mass + np.log(NEGLIGIBLE / len(locus.members))
+        urgency[places] = np.maximum(urgency[places], bounds[places] - negligible)
+    urgency[np.isin(pool.index, [member.index for member in members])] = np.inf
+    return Scores(pool.index, urgency)

@@ -38,6 +38,10 @@ class KinshipMarkers(ABC):
         """ZcZcᵀ times each."""
 
     @abstractmethod
+    def weighted_trace(self, weights: Floats) -> float:
+        """Of ZcZcᵀ, with a weight for each sample."""
+
+    @abstractmethod
     def without(self, indices: Indices) -> Self: ...
 
 
@@ -89,6 +93,9 @@ class LocalMarkers(KinshipMarkers):
         sums = (self._add_up(self._multiply(centred, *part), *part) for part in self._parts())
         return self._centred(sum(sums, np.zeros(vectors.shape)))
 
+    def weighted_trace(self, weights: Floats) -> float:
+        return sum(float(part.squares(weights, False) @ np.square(self._unit[span])) for span, part in self._parts())
+
 
 class SpreadMarkers(KinshipMarkers):
     """Those of several blocks, each of which takes its own share of a product."""
@@ -110,6 +117,9 @@ class SpreadMarkers(KinshipMarkers):
 
     def times_gram(self, vectors: Floats) -> Floats:
         return np.sum(self._ask("times_gram", vectors), axis=0)
+
+    def weighted_trace(self, weights: Floats) -> float:
+        return float(sum(self._ask("weighted_trace", weights)))
 
 
 def _answer(indices: Indices, name: str, rows: Floats, block: MarkerBlock) -> Floats:

@@ -38,7 +38,8 @@ class Selection:
 class Methods:
     def __init__(self, options: ScreenOptions, names: tuple[str, ...]) -> None:
         self._relates_screens = options.model.kinship not in (None, NONE)
-        self.names = names or tuple(name for name in SCREENS if name != "holp" or not self._relates_screens)
+        has_covariance = self._relates_screens or options.model.weights is not None
+        self.names = names or tuple(name for name in SCREENS if name != "holp" or not has_covariance)
         if options.model.is_binomial:
             self.names = names or ("bits",)
             if linear := [name for name in self.names if name in ("holp", "fr")]:
@@ -51,10 +52,11 @@ class Methods:
         self.model = with_default_kinship(options.model, MARKERS if set(MIXED) & set(self.names) else NONE)
         if "gblup" in self.names and self.model.kinship == NONE:
             raise InputError("--methods gblup is a kinship term alone, so it cannot be combined with --kinship none.")
-        if "holp" in self.names and self._relates_screens:
-            raise InputError("--kinship cannot be combined with holp, which has no model of the errors. Leave one out.")
-        # A refinement has no polygenic term.
-        linear_fits = (LEAST_SQUARES, RIDGE) if self._relates_screens else (LEAST_SQUARES, RIDGE, AVERAGED)
+        if "holp" in self.names and has_covariance:
+            flag = "--kinship" if self._relates_screens else "--weights"
+            raise InputError(f"{flag} cannot be combined with holp, which has no model of the errors. Leave one out.")
+        # A refinement has neither a polygenic term nor weights.
+        linear_fits = (LEAST_SQUARES, RIDGE) if has_covariance else (LEAST_SQUARES, RIDGE, AVERAGED)
         self._estimators = (RIDGE,) if options.model.is_binomial else linear_fits
         self._bits = Method(replace(options, model=ModelOptions(family=options.model.family)))
         self._forward = Method(ScreenOptions(method="fr", stop="ebic", max_size=options.max_size))

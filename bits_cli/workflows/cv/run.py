@@ -58,7 +58,7 @@ class CrossValidation:
             # Filters, means, scales, covariates and K are all worked out anew from the training samples.
             train = np.setdiff1d(rows, test)
             self._look_for_twins(train, test, traits)
-            cohort = open_cohort(inputs, train, host, journal, held_out=test)
+            cohort = open_cohort(inputs, train, traits, host, journal, held_out=test)
             for trait in traits:
                 with queue.guard([trait]):
                     journal.announce(f"Trait {trait!r}, split {split} of {count}.")
@@ -73,7 +73,8 @@ class CrossValidation:
                 with queue.guard(traits):
                     classes = inputs.traits[traits[0]] if is_binomial else None
                     for split, test in enumerate(self._splits.test_sets(rows, classes), 1):
-                        evaluate(rows, [trait for trait in traits if trait not in queue.failures], test, split)
+                        if left := [trait for trait in traits if trait not in queue.failures]:
+                            evaluate(rows, left, test, split)
         queue.report_failures()
         about = CvRun(
             **recorded.analysis(command, inputs, journal, queue.failures),

@@ -13,7 +13,7 @@ from bits_cli.model.scan.tests import Tests
 
 @dataclass(frozen=True)
 class Analysis:
-    found: Found
+    found: Found[Likelihood]
     natural: Likelihood  # The trait as it is, with nothing fitted.
     prior: Prior
     is_ranked: bool
@@ -35,13 +35,17 @@ class Analysis:
         fitted = self._in_own_units(self.found.likelihood, self.found.leads, False)
         return fitted if self.prior.precision else fitted.for_prediction(self.found.leads)
 
+    @cached_property
+    def searched_estimates(self) -> tuple[Tests, Floats]:
+        return self.found.likelihood.estimates(self.found.leads)
+
+    @cached_property
     def estimates(self) -> tuple[Tests, Floats]:
         """Effects in the trait's units, with the p-values of the search; and the variance that each lead explains."""
-        searched, leads = self.found.likelihood, self.found.leads
-        tests, explained = self._in_own_units(searched, leads, True).estimates(leads)
-        return replace(
-            tests, log_p_values=(searched.estimates(leads)[0] if self.is_ranked else tests).log_p_values
-        ), explained
+        if not self.is_ranked:
+            return self.searched_estimates
+        tests, explained = self._in_own_units(self.found.likelihood, self.found.leads, True).estimates(self.found.leads)
+        return replace(tests, log_p_values=self.searched_estimates[0].log_p_values), explained
 
     def scan(self, single_tests: Callable[[list[tuple[Likelihood, bool]]], list[Tests]]) -> Tests:
         """Likewise, for every marker alone."""

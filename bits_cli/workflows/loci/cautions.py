@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from bits_cli.errors import counted, some_of
 from bits_cli.journal import Journal
+from bits_cli.model.likelihood.interface import Likelihood
 from bits_cli.model.loci.checks import unexplained_peaks
 from bits_cli.model.loci.search import Found
 from bits_cli.model.significance import log_p_of_chi_square
@@ -16,7 +17,7 @@ from bits_cli.workflows.loci.regions import Region
 _VAGUE_HERITABILITY = 0.5  # A standard error with which any h from 0 to 1 fits.
 
 
-def check_heritability(trait: str, found: Found, journal: Journal) -> None:
+def check_heritability(trait: str, found: Found[Likelihood], journal: Journal) -> None:
     likelihood = found.likelihood
     before, after = found.before.covariance.heritability, likelihood.covariance.heritability
     if likelihood.covariance.heritability_error(likelihood.df) > _VAGUE_HERITABILITY:
@@ -38,9 +39,9 @@ def check_heritability(trait: str, found: Found, journal: Journal) -> None:
         )
 
 
-def check_peaks(trait: str, found: Found, markers: pa.Table, journal: Journal) -> list[str]:
-    """Gives the markers that pass Bonferroni's threshold alone, and that no locus explains."""
-    alone, level = found.before, 0.05 / found.before.p
+def check_peaks(trait: str, found: Found[Likelihood], markers: pa.Table, traits: int, journal: Journal) -> list[str]:
+    """Gives the markers that pass Bonferroni's threshold for so many traits alone, and that no locus explains."""
+    alone, level = found.before, 0.05 / found.before.p / traits
     least = NormalDist().inv_cdf(level / 2) ** 2
     peaks, given = unexplained_peaks(found, least), alone.conditionals([])(None)
     df = given.df, given.df and given.df - len(given.through_p)

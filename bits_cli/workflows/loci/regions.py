@@ -1,6 +1,7 @@
 """Regions: the stretch of a chromosome that holds a locus's cause, even if that is not among the markers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -28,7 +29,7 @@ class Region:
         return self.elsewhere <= _MOST_ELSEWHERE
 
 
-def find_regions(markers: pa.Table, found: Found, coverage: float) -> list[Region]:
+def find_regions(markers: pa.Table, found: Found[Any], coverage: float) -> list[Region]:
     """One for each locus. Those that overlap are given the same, and are numbered by their surest locus."""
     if not found.loci:
         return []

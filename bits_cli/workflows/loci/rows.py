@@ -1,5 +1,7 @@
 """A trait's loci as rows of the result tables."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
@@ -10,7 +12,6 @@ from bits_cli.model.markers import Markers
 from bits_cli.readers.dataset import Genotypes
 from bits_cli.results import schemas
 from bits_cli.results.marker_rows import describe
-from bits_cli.workflows.loci.analysis import Analysis
 from bits_cli.workflows.loci.regions import Region
 
 _MOST_CLASSES = 9
@@ -30,10 +31,8 @@ def credible_table(genotypes: Genotypes, markers: Markers, trait: str, loci: lis
     return pa.table(columns, schema=schemas.CREDIBLE)
 
 
-def loci_table(
-    genotypes: Genotypes, leads: MarkerStats, trait: str, analysis: Analysis, credible: pa.Table, regions: list[Region]
-) -> pa.Table:
-    loci, (tests, explained) = analysis.found.loci, analysis.estimates()
+def loci_table(estimates: dict[str, Any], loci: list[Locus], credible: pa.Table, regions: list[Region]) -> pa.Table:
+    """`estimates` are the columns that describe each lead and its effect."""
     sets: list[list[tuple[str | None, int | None]]] = [[] for _ in loci]
     for member in credible.select(["locus", "chrom", "pos"]).to_pylist():
         sets[member["locus"] - 1].append((member["chrom"], member["pos"]))
@@ -43,19 +42,15 @@ def loci_table(
     columns = {
         "locus": np.arange(len(loci)) + 1,
         "probability": [locus.probability for locus in loci],
-        "variance_explained": explained,
         "set_size": [len(members) for members in sets],
         "set_start": [min(own, default=None) for own in places],
         "set_end": [max(own, default=None) for own in places],
-        "n": [analysis.natural.n] * len(loci),
         "region": [region.number for region in regions],
         "region_start": [region.start for region in regions],
         "region_end": [region.end for region in regions],
         "is_placed": [region.is_placed for region in regions],
     }
-    return pa.table(
-        describe(genotypes, leads, trait).with_tests(tests, analysis.natural.unit) | columns, schema=schemas.LOCI
-    )
+    return pa.table({"p_heterogeneity": [None] * len(loci)} | estimates | columns, schema=schemas.LOCI)
 
 
 def class_table(genotypes: Genotypes, leads: MarkerStats, trait: str, rows: Indices, values: Floats) -> pa.Table:

@@ -1,14 +1,18 @@
 """`bits loci`: each trait's loci, their credible sets, and its prediction."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
+from typing import Any
 
-import numpy as np
+import pyarrow as pa
 
 from bits_cli.cohorts.cohort import Cohort
+from bits_cli.cohorts.hosts import Host
+from bits_cli.cohorts.together import held_beside_the_largest, open_together
 from bits_cli.cohorts.trait_queue import TraitQueue
 from bits_cli.errors import counted
+from bits_cli.genotypes.store import MarkerStats
 from bits_cli.inputs import recorded
 from bits_cli.inputs.copies import warn_of_copies
 from bits_cli.inputs.loading import Inputs
@@ -17,16 +21,19 @@ from bits_cli.inputs.suspicions import warn_of_repeated_ids
 from bits_cli.journal import Journal
 from bits_cli.model.loci.search import Found, Progress
 from bits_cli.model.prediction import DRAWS
-from bits_cli.options import ClusterOptions
+from bits_cli.options import JOINT, ClusterOptions
 from bits_cli.results.checkpoint import Checkpoint, State
+from bits_cli.results.marker_rows import describe, nullable
 from bits_cli.results.outcome import Outcome
 from bits_cli.results.progress import TraitResult, restore_finished, save_finished
-from bits_cli.results.provenance import LociEntry, LociRun
+from bits_cli.results.provenance import JointEntry, LociEntry, LociRun
 from bits_cli.results.summaries import count_of_loci
 from bits_cli.runtime.resources import Resources
 from bits_cli.runtime.threads import blas_threads
 from bits_cli.workflows.hosting import open_host, solver_of
 from bits_cli.workflows.loci import cautions, rows
+from bits_cli.workflows.loci.analysis import Analysis
+from bits_cli.workflows.loci.joint import warn_of_redundant_traits
 from bits_cli.workflows.loci.method import LociMethod
 from bits_cli.workflows.loci.regions import find_regions
 from bits_cli.workflows.loci.stored_model import store_weights
@@ -60,12 +67,17 @@ class Loci:
         inputs, journal = self._inputs, self._journal
         self._method.advise(inputs, journal)
         queue = TraitQueue(inputs, journal)
-        demand = self._method.demand(inputs, max(queue.sizes))
+        demand = self._method.demand(inputs, len(queue.samples) if inputs.is_joint else max(queue.sizes))
+        demand = replace(demand, held=held_beside_the_largest(queue)) if inputs.is_joint else demand
         demand = with_scan(demand, inputs) if self._method.options.scan else demand
+        shared: TraitResult[JointEntry] | None = None
         warn_of_repeated_ids(inputs.genotypes.markers, ".score.tsv", journal)
         with blas_threads(1), open_host(cluster, inputs, queue.sizes, demand, self._resources, journal) as host:
-            warn_of_copies(inputs, np.unique(np.concatenate([own for own, _ in queue.groups])), journal)
-            queue.for_each(host, self._finish, skip=self._finished, save=self._save)
+            warn_of_copies(inputs, queue.samples, journal)
+            if inputs.is_joint:
+                shared = self._analyse_jointly(queue, host)
+            else:
+                queue.for_each(host, self._finish, skip=self._finished, save=self._save)
         results = [self._finished[trait] for trait in inputs.traits if trait in self._finished]
         about = LociRun(
             **recorded.analysis(command, inputs, journal, queue.failures, self.fingerprints),
@@ -76,8 +88,9 @@ class Loci:
             loco=inputs.is_loco,
             coverage=self._method.options.coverage,
             traits=[result.about for result in results],
+            joint=shared.about if shared else None,
         )
-        return Outcome.of(about, (result.tables for result in results))
+        return Outcome.of(about, [*([shared.tables] if shared else []), *(result.tables for result in results)])
 
     def _finish(self, cohort: Cohort, trait: str) -> None:
         self._finished[trait] = self._analyse(cohort, trait)
@@ -94,16 +107,58 @@ class Loci:
         if self._checkpoint:
             self._checkpoint.save_if_due(state)
 
-    def _analyse(self, cohort: Cohort, trait: str) -> TraitResult:
-        genotypes, values = self._inputs.genotypes, self._inputs.values(trait, cohort.rows)
+    def _analyse(self, cohort: Cohort, trait: str) -> TraitResult[LociEntry]:
         saved, save = self._under_way.pop(trait, None), partial(self._save_search, trait)
         analysis = self._method.analyse(self._inputs, cohort, trait, self._log_weights, self._journal, saved, save)
-        found, coverage, journal = analysis.found, self._method.options.coverage, self._journal
-        likelihood, leads = analysis.predictive, cohort.markers.stats(found.indices)
+        leads, (tests, explained) = cohort.markers.stats(analysis.found.indices), analysis.estimates
+        estimates = describe(self._inputs.genotypes, leads, trait).with_tests(tests, analysis.natural.unit)
+        tables = self._loci_tables(cohort, trait, analysis.found, estimates | {"variance_explained": explained})
+        result = self._describe_trait(cohort, trait, analysis, leads, count_of_loci(tables["loci"].to_pylist()))
+        return replace(result, tables=tables | result.tables)
+
+    def _analyse_jointly(self, queue: TraitQueue, host: Host) -> TraitResult[JointEntry]:
+        inputs, journal, prepared = self._inputs, self._journal, {}
+        panel, cohorts = open_together(inputs, queue, host, journal)
+        for trait, cohort in cohorts.items():
+            with queue.guard([trait]):
+                prepared[trait] = cohort, *self._method.prepare(inputs, cohort, trait, journal)
+        with queue.guard(list(prepared)):
+            saved, save = self._under_way.pop(JOINT, None), partial(self._save_search, JOINT)
+            joint = self._method.analyse_jointly(panel, prepared, self._log_weights, journal, saved, save)
+            (means, explained), about = joint.estimates(), joint.entry()
+            estimates = describe(inputs.genotypes, joint.leads, JOINT).with_tests(means.tests, 1.0)
+            estimates |= {"variance_explained": explained, "p_heterogeneity": nullable(means.p_heterogeneity)}
+            tables = self._loci_tables(panel, JOINT, joint.found, estimates)
+            finding = count_of_loci(tables["loci"].to_pylist())
+            journal.announce(f"{counted(len(prepared), 'trait')} together (n = {about['n']:,}): {finding}.")
+            warn_of_redundant_traits(about["traits"], about["score_correlations"], journal)
+            for trait, analysis in joint.traits.items():
+                self._finished[trait] = self._describe_trait(cohorts[trait], trait, analysis, joint.leads, None)
+        queue.report_failures()
+        return TraitResult(tables | {"effects": joint.effect_table(inputs.genotypes)}, about)
+
+    def _loci_tables(
+        self, cohort: Cohort, trait: str, found: Found[Any], estimates: dict[str, Any]
+    ) -> dict[str, pa.Table]:
+        genotypes, coverage, count = self._inputs.genotypes, self._method.options.coverage, len(found.loci)
         credible = rows.credible_table(genotypes, cohort.markers, trait, found.loci, coverage)
         regions = find_regions(genotypes.markers, found, coverage)
-        tables = {"loci": rows.loci_table(genotypes, leads, trait, analysis, credible, regions), "credible": credible}
-        tables["classes"] = rows.class_table(genotypes, leads, trait, cohort.rows, values)
+        loci = rows.loci_table(estimates | {"n": [len(cohort.rows)] * count}, found.loci, credible, regions)
+        cautions.check_places(trait, loci["snp"].to_pylist(), regions, self._journal)
+        if found.is_capped:
+            self._journal.warn(
+                f"Trait {trait!r}: the search ended at its limit of {count:,} loci, and there are more. "
+                "The probabilities are then rough."
+            )
+        return {"loci": loci, "credible": credible}
+
+    def _describe_trait(
+        self, cohort: Cohort, trait: str, analysis: Analysis, leads: MarkerStats, finding: str | None
+    ) -> TraitResult[LociEntry]:
+        """All but its loci. There is no `finding` if those are shared."""
+        genotypes, values, journal = self._inputs.genotypes, self._inputs.values(trait, cohort.rows), self._journal
+        found, likelihood = analysis.found, analysis.predictive
+        tables = {"classes": rows.class_table(genotypes, leads, trait, cohort.rows, values)}
         journal.progress(f"Prediction weights of {trait}")
         predictor = likelihood.predictor(found.indices, cohort.kinship, DRAWS)
         tables["weights"], model = store_weights(predictor, cohort, genotypes, trait)
@@ -118,19 +173,19 @@ class Loci:
             "h_searched": found.likelihood.covariance.heritability if cohort.kinship else None,
             "lambda": analysis.prior.precision or likelihood.penalty,
             "effect_scales": found.effects.scales.tolist(),
-            "effect_weights": found.effects.weights.tolist(),
+            "effect_weights": found.effects.weights.reshape(-1, len(found.effects.scales)).sum(axis=0).tolist(),
             "prior_odds": found.odds,
-            "log_posterior": found.log_posterior,
+            "log_posterior": found.likelihood.log_marginal(found.leads) + found.log_prior,
             "ranks": analysis.is_ranked,
             "missing_call_components": len(found.likelihood.nuisance),
             "model": model,
         }
         about.update(found.likelihood.details)  # type: ignore[typeddict-item]
-        self._report(about, found, count_of_loci(tables["loci"].to_pylist()))
+        self._report(about, finding)
         if cohort.kinship and analysis.prior.heritability is None:
             cautions.check_heritability(trait, found, journal)
-        cautions.check_places(trait, tables["loci"]["snp"].to_pylist(), regions, journal)
-        about["unexplained"] = cautions.check_peaks(trait, found, genotypes.markers, journal)[:_MOST_RECORDED]
+        together = len(self._inputs.traits) if self._inputs.is_joint else 1
+        about["unexplained"] = cautions.check_peaks(trait, found, genotypes.markers, together, journal)[:_MOST_RECORDED]
         if self._method.options.scan:
             journal.progress(f"Scanning {trait}")
             about["scan_saddlepoint"] = found.before.has_heavy_tails
@@ -140,20 +195,16 @@ class Loci:
             tables["scan"], about["inflation"] = scan_trait(genotypes, tests, likelihood, trait, journal)
         return TraitResult(tables, about)
 
-    def _report(self, about: LociEntry, found: Found, finding: str) -> None:
+    def _report(self, about: LociEntry, finding: str | None) -> None:
         trait, count, heritability = about["trait"], about["loci"], ""
         if about["h"] is not None:
             heritability = f" Heritability: h = {about['h_before']:.4f}"
             heritability += f" before the loci, and {about['h']:.4f} after." if count else "."
-        self._journal.announce(f"Trait {trait!r} (n = {about['n']:,}, p = {about['p']:,}): {finding}.{heritability}")
-        self._journal.note(f"Trait {trait!r}: lambda = {about['lambda']:.6g}, prior odds {found.odds:.3g}.")
+        found = f": {finding}" if finding else ""
+        self._journal.announce(f"Trait {trait!r} (n = {about['n']:,}, p = {about['p']:,}){found}.{heritability}")
+        self._journal.note(f"Trait {trait!r}: lambda = {about['lambda']:.6g}, prior odds {about['prior_odds']:.3g}.")
         if about.get("deflated_by", 1) > 1:
             self._journal.announce(
                 f"Trait {trait!r}: beside the loci, markers' tests are inflated by {about['deflated_by']:.2f}, as by "
                 "relatedness, so the evidence for each locus is scaled down by that."
-            )
-        if found.is_capped:
-            self._journal.warn(
-                f"Trait {trait!r}: the search ended at its limit of {count:,} loci, and there are more. "
-                "The probabilities are then rough."
             )

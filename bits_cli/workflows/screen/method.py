@@ -72,7 +72,7 @@ class Method:
             f"--stop {self.stop}": self.stop in ("pp", "largest-drop"),
         }
         flags = list(given)
-        given["--kinship"] = self.model.kinship != NONE
+        given |= {"--kinship": self.model.kinship != NONE, "--weights": self.model.weights is not None}
         unlike_ridge = {f"--method {self.name}": self.name != "bits", "--model-prior dpp": self._prior_name == "dpp"}
         given |= unlike_ridge | {"--stop ebic": self.stop == "ebic"}
         conflicts = [
@@ -83,7 +83,7 @@ class Method:
                 "has no least squares",
             ),
             (f"--method {self.name}", self.name in RANKERS, flags, "has no posterior"),
-            (f"--method {self.name}", self.name in RANKERS, ["--kinship"], "has no model of the errors"),
+            (f"--method {self.name}", self.name in RANKERS, ["--kinship", "--weights"], "has no model of the errors"),
             ("--method fr", self.name == "fr", flags[:4], "follows least squares alone"),
             ("--g", given["--g"], ["--lambda"], "replaces the prior that λ belongs to"),
             (model_prior, given[model_prior], flags[3:6], "has no inclusion probability w"),
@@ -118,7 +118,9 @@ class Method:
     def demand(self, n: int, p: int) -> Demand:
         length = RULES[self.stop].horizon(self.cap(n, p), n)
         fits = 1 + (self._prior_name == "dpp") + (self.stop == "ebic")
-        fits *= 1 + 3 * (self.model.kinship != NONE)  # Each vector is kept with its product with P, and with P̃.
+        fits *= 1 + 3 * (
+            self.model.kinship != NONE or bool(self.model.weights)
+        )  # Each vector is kept with its product with P, and with P̃.
         fits += budget.LOGISTIC_FITS * self.model.is_binomial
         size = fits * budget.fit_memory(n, length) + self.model.is_binomial * budget.LOGISTIC_MARKER * p
         if self.name == "holp":

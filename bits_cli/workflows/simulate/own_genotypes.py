@@ -14,12 +14,13 @@ from bits_cli.journal import Journal
 from bits_cli.options import FilterOptions, GenotypeOptions, InputOptions, TableOptions
 from bits_cli.readers.formats import read_genotypes
 from bits_cli.readers.marker_table import count_repeated_ids
-from bits_cli.results.marker_rows import describe
+from bits_cli.results.marker_rows import describe, nullable
 from bits_cli.results.outputs import Content
 from bits_cli.results.text import name_lines, tsv_lines, warn_of_changed_names
 from bits_cli.runtime.resources import Resources
 from bits_cli.runtime.threads import blas_threads
 from bits_cli.simulation.traits import Architecture, draw_trait, with_outliers
+from bits_cli.simulation.trials import Trial, draw_trial
 
 HIDDEN = ".hidden.txt"
 _LEAST_FREQUENCY = 0.05  # Of a causal marker's minor allele.
@@ -36,6 +37,25 @@ class TraitOptions:
     outliers: float | None
     untyped: bool
     seed: int
+    environments: int | None = None
+    missing: float | None = None
+    genetic_correlation: float | None = None
+    noise_correlation: float | None = None
+
+    def trial(self) -> Trial | None:
+        genetic, noise = self.genetic_correlation, self.noise_correlation
+        if not 0 <= (self.missing or 0) < 1:
+            raise InputError(f"--missing {self.missing:g} is not possible. Give a share of at least 0, and below 1.")
+        for name, value in (("--genetic-correlation", genetic), ("--noise-correlation", noise)):
+            if value is not None and not self.environments:
+                raise InputError(f"{name} is between environments. Pass --environments, or leave it out.")
+            if not 0 <= (value or 0) <= 1:
+                raise InputError(f"{name} {value:g} is not possible. Give 0 to 1.")
+        if not self.environments:
+            return None
+        if self.traits:
+            raise InputError("--environments makes one trial, so it cannot be combined with --traits. Vary --seed.")
+        return Trial(self.environments, 0.6 if genetic is None else genetic, 0.2 if noise is None else noise)
 
     def architecture(self) -> Architecture:
         causal = 10 if self.causal is None else self.causal
@@ -71,7 +91,7 @@ class TraitOptions:
 def simulate_traits(
     genotypes: GenotypeOptions, options: TraitOptions, resources: Resources, journal: Journal
 ) -> dict[str, Content | None]:
-    shares, count = options.architecture(), options.traits or 1
+    shares, trial, count = options.architecture(), options.trial(), options.environments or options.traits or 1
     context = context_for(TableOptions(), resources, journal)
     flags = InputOptions(genotypes, TableOptions(), FilterOptions())
     inputs = assemble(read_genotypes(genotypes, context), flags, context, None, traits={})
@@ -79,7 +99,7 @@ def simulate_traits(
     inputs.genotypes.samples.require_distinct(np.arange(n), fix="")
     outliers, markers = options.outlier_count(n), inputs.genotypes.markers
     hidden = _hidden_third(markers, options.seed) if options.untyped else None
-    host = ThisProcess(inputs, [n], Demand(8 * n * (2 * count + shares.causal), "Simulating"), resources, journal)
+    host = ThisProcess(inputs, [n], Demand(8 * n * (6 * count + shares.causal), "Simulating"), resources, journal)
     store = host.place(BlockRequest(source, np.arange(n), inputs.selection, inputs.quality)).store
     frequency = source.coding.frequency(store.stats.mean) if source.coding else np.full(len(store.stats.mean), 0.5)
     eligible = np.flatnonzero(np.minimum(frequency, 1 - frequency) >= _LEAST_FREQUENCY)
@@ -92,19 +112,24 @@ def simulate_traits(
             f"which is too few for --causal {shares.causal}."
         )
     values, truth = np.empty((count, n)), []
-    for number in range(count):
+    names = [f"{'e' if trial else 't'}{number}" for number in range(count)]
+    if trial:
+        environments, kinds = draw_trial(store, eligible, shares, trial, np.random.default_rng([options.seed, 0, 2]))
+    for number, name in enumerate(names):
         journal.progress("Traits", number, count)
         rng = np.random.default_rng([options.seed, number])
         with blas_threads(1):
-            trait = draw_trait(store, eligible, shares, rng)
+            trait = environments[number] if trial else draw_trait(store, eligible, shares, rng)
         values[number] = with_outliers(np.exp(trait.values) if options.skew else trait.values, outliers, rng)
-        described = describe(inputs.genotypes, store.stats.take(trait.causal), f"t{number}")
-        columns = {name: described.columns[name] for name in ("trait", "snp", "marker_index", "effect_allele")}
-        truth.append(pa.table(columns | {"effect": trait.effects * described.slope}))
+        described = describe(inputs.genotypes, store.stats.take(trait.causal), name)
+        columns = {own: described.columns[own] for own in ("trait", "snp", "marker_index", "effect_allele")}
+        columns["effect"] = trait.effects * described.slope + 0.0
+        truth.append(pa.table(columns | ({"kind": pa.array(kinds, pa.string())} if trial else {})))
     if options.prevalence:
         values = (values > np.quantile(values, 1 - options.prevalence, axis=1, keepdims=True)).astype(float)
     samples = inputs.genotypes.samples
-    traits = {f"t{number}": row for number, row in enumerate(values)}
+    values[np.random.default_rng([options.seed, 0, 3]).random(values.shape) < (options.missing or 0)] = np.nan
+    traits = dict(zip(names, map(nullable, values), strict=True))
     files: dict[str, Content | None] = {
         ".pheno.tsv": _table(pa.table({"FID": samples.fids, "IID": samples.iids} | traits), ".pheno.tsv", journal),
         ".causal.tsv": _table(pa.concat_tables(truth), ".causal.tsv", journal),

@@ -65,7 +65,9 @@ def test_every_marker_has_the_dense_evidence(seed, kind, is_binary, has_covariat
 
 def assert_same_loci(found, expected, positions, tolerance):
     assert sorted(positions(found.indices)) == sorted(expected.loci)
-    assert found.log_posterior == pytest.approx(expected.log_posterior, abs=1e-4)
+    assert found.likelihood.log_marginal(found.leads) + found.log_prior == pytest.approx(
+        expected.log_posterior, abs=1e-4
+    )
     assert found.effects.weights == pytest.approx(expected.weights, abs=tolerance)
     for locus in found.loci:
         odds, own = expected.loci[positions([locus.lead])[0]], positions(locus.members)

@@ -22,7 +22,9 @@ def test_a_small_pool_with_floors_gives_what_all_markers_give(monkeypatch, seed)
     pooled = searcher(panel.calls, pool=20)(panel.y)
     assert len(whole.leads) > 1
     assert pooled.indices.tolist() == whole.indices.tolist()
-    assert pooled.log_posterior == pytest.approx(whole.log_posterior, abs=1e-6)
+    assert pooled.log_prior == pytest.approx(whole.log_prior, abs=1e-6)
+    marginals = [own.likelihood.log_marginal(own.leads) for own in (pooled, whole)]
+    assert marginals[0] == pytest.approx(marginals[1], abs=1e-6)
     assert [locus.log_mass for locus in pooled.loci] == pytest.approx([each.log_mass for each in whole.loci], abs=1e-3)
 
 

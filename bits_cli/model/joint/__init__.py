@@ -1,0 +1,1 @@
+"""One search for several traits, which share their loci."""
