@@ -45,6 +45,17 @@ def polygenic_trait(rng, calls, causal=3, major=0.4, polygenic=0.3):
     ), chosen
 
 
+def trial_of(rng, calls, count, gaps):
+    """A row for each environment. One cause acts alike in all, and the other only in the first."""
+    x = np.nan_to_num(calls - np.nanmean(calls, axis=0))
+    chosen = rng.choice(np.flatnonzero(x.std(axis=0) > 0.5), 2, replace=False)
+    background = rng.normal(size=(count + 1, x.shape[1])) @ x.T / np.sqrt(x.var(axis=0).sum())
+    parts = 0.3 * background + 0.55 * rng.normal(size=background.shape)
+    y = 20 + parts[0] + parts[1:] + 0.6 * x[:, chosen[0]] / x[:, chosen[0]].std()
+    y[0] += 0.8 * x[:, chosen[1]] / x[:, chosen[1]].std()
+    return np.where(rng.random(y.shape) < gaps, np.nan, y), chosen
+
+
 def random_trait(rng, calls, causal=3, noise=1.0):
     chosen = rng.choice(calls.shape[1], min(causal, calls.shape[1]), replace=False)
     effects = rng.choice([-1, 1], len(chosen)) * rng.uniform(0.7, 1.5, len(chosen))

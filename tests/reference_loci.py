@@ -24,6 +24,7 @@ class Beside:
     information: np.ndarray
     products: np.ndarray  # Under P.
     tail: Callable  # A marker's χ² by the saddlepoint.
+    residual: np.ndarray | None = None
 
     @cached_property
     def chi_squares(self):
@@ -40,10 +41,10 @@ class Beside:
         return stats.norm.logpdf(z, scale=spread) - stats.norm.logpdf(z)
 
 
-def fitted_weights(log_bayes_factors):
-    weights = np.full(log_bayes_factors.shape[1], 1 / log_bayes_factors.shape[1])
+def fitted_weights(log_bayes_factors, imaginary):
+    weights = imaginary / imaginary.sum()
     for _ in range(200):
-        counts = special.softmax(log_bayes_factors + np.log(weights), axis=1).sum(axis=0) + 1
+        counts = special.softmax(log_bayes_factors + np.log(weights), axis=1).sum(axis=0) + imaginary
         weights = counts / counts.sum()
     return weights
 
@@ -58,13 +59,13 @@ class Result:
 class _State:
     """What is fitted to one model."""
 
-    def __init__(self, refit, r2, scales, model, weights=None):
+    def __init__(self, refit, r2, scales, start, model, weights=None):
         beside, self.log_marginal = refit(model)
         self.beside, self.r2, self.scales = cache(lambda rest: beside(list(rest))), r2, scales
         self.log_prior, self.weights = np.log(max(len(model), 1) / len(r2)), weights
         if weights is None:
             own = [self.beside(without(model, j)).log_bayes_factors(scales)[j] for j in model]
-            self.weights = fitted_weights(np.reshape(own, (-1, len(scales))))
+            self.weights = fitted_weights(np.reshape(own, (-1, len(start))), start * len(scales))
 
     def log_odds(self, rest):
         values = special.logsumexp(self.beside(rest).log_bayes_factors(self.scales), axis=1, b=self.weights)
@@ -107,10 +108,11 @@ def first_best(log_odds):
     return int(np.argmax(log_odds >= log_odds.max() - 1e-8)) if log_odds.max() >= np.log(0.01) else None
 
 
-def search(refit, genotypes, scales):
+def search(refit, genotypes, scales, start=None):
     """`refit` takes a model, and gives two functions of any other: its `Beside`, and its log marginal likelihood."""
     r2, model, fitted = np.corrcoef(genotypes, rowvar=False) ** 2, [], [set()]
-    state = _State(refit, r2, scales, model)
+    start = np.full(len(scales), 1 / len(scales)) if start is None else start
+    state = _State(refit, r2, scales, start, model)
     while True:
         model = state.improved(model)
         if set(model) in fitted:
@@ -118,10 +120,10 @@ def search(refit, genotypes, scales):
             failed = first_best(state.log_odds(rest))
             if failed is None or {*model, failed} in fitted:
                 break
-            if not _State(refit, r2, scales, [*model, failed], state.weights).holds(failed, rest):
+            if not _State(refit, r2, scales, start, [*model, failed], state.weights).holds(failed, rest):
                 break
             model.append(failed)
         fitted.append(set(model))
-        state = _State(refit, r2, scales, model)
+        state = _State(refit, r2, scales, start, model)
     loci = {j: state.locus(j, without(model, j)) for j in model}
     return Result(loci, state.weights, state.log_marginal(model) + len(model) * state.log_prior)

@@ -47,8 +47,10 @@ class Mixed:
     y: np.ndarray
     covariates: np.ndarray | None = None
     k: np.ndarray | None = None
+    weights: np.ndarray | None = None
 
     def __post_init__(self):
+        self.noise = np.ones(len(self.y)) if self.weights is None else self.weights.mean() / self.weights
         self.plain = reference.prepare(self.calls, self.y, self.covariates)
         self.k = kinship(self.calls) if self.k is None else scaled(self.k)
         self.fixed = np.column_stack([np.ones(len(self.y)), *([] if self.covariates is None else self.covariates.T)])
@@ -56,7 +58,7 @@ class Mixed:
 
     def projection(self, h):
         """P, and log det V + log det CᵀV⁻¹C."""
-        v = np.eye(len(self.y)) + h / (1 - h) * self.k
+        v = np.diag(self.noise) + h / (1 - h) * self.k
         inverse = np.linalg.inv(v)
         information = self.fixed.T @ inverse @ self.fixed
         p = inverse - inverse @ self.fixed @ np.linalg.solve(information, self.fixed.T @ inverse)
@@ -93,9 +95,11 @@ class Mixed:
         y, through = data.y / np.sqrt(data.y @ data.y / data.df), plain @ data.x[:, model]
         p = plain - through @ np.linalg.inv(data.x[:, model].T @ through + penalty * np.eye(len(model))) @ through.T
         a, products, rss = data.x.T @ p @ y, data.x.T @ p @ data.x, y @ p @ y
-        d, residuals = np.maximum(np.diag(products), 1e-9), p @ y / np.sqrt(np.diag(plain))
+        d, residuals = np.maximum(np.diag(products), 1e-9), p @ y / np.sqrt(np.diag(plain) * self.noise)
         z = np.sign(a) * np.sqrt(-data.df * np.log1p(-a * a / (d * rss)))
-        return Beside(z, d * data.df / rss, products, lambda j: empirical_saddlepoint(residuals, self.raw[:, j], z[j]))
+        return Beside(
+            z, d * data.df / rss, products, lambda j: empirical_saddlepoint(residuals, self.raw[:, j], z[j]), p @ y
+        )
 
     def loci(self, h=None, precision=None):
         def refit(model):
@@ -130,7 +134,11 @@ class Mixed:
         data = self.plain
         z = np.nan_to_num(np.vstack([self.calls, new])[:, data.index] - data.mean)
         x, n = z[:, model] / data.deviation[model], data.n
-        joint = h / (1 - h) * z @ z.T * (n - 1) / np.square(z[:n]).sum() + x @ x.T / penalty + np.eye(len(z))
+        joint = (
+            h / (1 - h) * z @ z.T * (n - 1) / np.square(z[:n]).sum()
+            + x @ x.T / penalty
+            + np.diag([*self.noise, *np.ones(len(new))])
+        )
         inverse, cross = np.linalg.inv(joint[:n, :n]), joint[n:, :n]
         fixed = np.column_stack([np.ones(len(new)), *([] if new_covariates is None else new_covariates.T)])
         covariance = np.linalg.inv(self.fixed.T @ inverse @ self.fixed)

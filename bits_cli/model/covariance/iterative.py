@@ -21,6 +21,7 @@ from bits_cli.model.lanczos import Lanczos
 
 KNOTS = 12  # Values kept for each marker. Between them, 1/(1 + τs) is linear in log s to about 2%.
 _PROFILE_TOLERANCE, _MOST_STEPS = 0.04, 300  # Twice the error of the log-likelihood, near its maximum.
+_CONTENDS = 0.2  # An h whose deviance is so near the best may win once the effects are fitted to it.
 _GRID = np.append(np.linspace(0, 0.98, 50), HIGHEST_HERITABILITY)
 
 
@@ -94,24 +95,32 @@ class Iterative(Covariance):
         rows = np.vstack([rows[0] - effects @ x, x])
         along, plain, back = rows @ sketch.vectors.T, x @ x.T, np.eye(len(rows))
         back[0, 1:] = effects
-        nodes, loadings, highest = self._follow(rows, along)
+
+        def roughly(heritability: float) -> Floats:
+            constant, beyond = self._approximation(heritability)
+            return constant * plain + (along[1:] * (self._knots[1] @ beyond)) @ along[1:].T
+
+        # The rows' own determinant falls as h rises, and so moves the best h up.
+        knots = _GRID[::5]
+        of_rows = np.interp(_GRID, knots, [np.linalg.slogdet(roughly(h) + np.eye(len(x)))[1] for h in knots])
+        nodes, loadings, highest = self._follow(rows, along, of_rows)
 
         def at(heritability: float) -> tuple[Floats, float]:
             if heritability > highest:  # It has lost already, and its products have not converged.
                 gram, log_det = at(highest)
                 return gram, log_det + rows.shape[1] * (heritability - highest)
-            tau, (constant, beyond) = heritability / (1 - heritability), self._approximation(heritability)
+            tau = heritability / (1 - heritability)
             gram = np.empty((len(rows), len(rows)))
             gram[0] = gram[:, 0] = loadings @ (1 / (1 + tau * nodes))
-            gram[1:, 1:] = constant * plain + (along[1:] * (self._knots[1] @ beyond)) @ along[1:].T
+            gram[1:, 1:] = roughly(heritability)
             return back @ gram @ back.T, sketch.log_det(tau)
 
         return at
 
-    def _follow(self, rows: Floats, along: Floats) -> tuple[Floats, Floats, float]:
+    def _follow(self, rows: Floats, along: Floats, of_rows: Floats) -> tuple[Floats, Floats, float]:
         """Nodes s and loadings L, with rows @ P @ rows[0] = L @ (1/(1 + τs)) up to an h a little beyond the best."""
         sketch, taus, overlaps = self.sketch, _GRID / (1 - _GRID), []
-        df, log_dets = rows.shape[1] - len(sketch.basis), np.array([sketch.log_det(tau) for tau in taus])
+        df, log_dets = rows.shape[1] - len(sketch.basis), of_rows + [sketch.log_det(tau) for tau in taus]
         lanczos = Lanczos(lambda own: sketch.deflate(self.solver.multiply(own)), sketch.deflate(rows[:1]))
         for _ in range(_MOST_STEPS):
             overlaps.append(rows @ lanczos.current[0])
@@ -122,7 +131,8 @@ class Iterative(Covariance):
             loadings[0, len(sketch.values) :] = np.square(starts)
             # Until it has converged, the RSS is too small. So an h that loses now will not win later.
             rss = np.maximum(1 / (1 + np.outer(taus, nodes)) @ loadings[0], 1e-300)
-            near = min(int(np.argmin(df * np.log(rss) + log_dets)) + 2, len(taus) - 1)
+            deviances = df * np.log(rss) + log_dets
+            near = min(int(np.flatnonzero(deviances < deviances.min() + _CONTENDS)[-1]) + 2, len(taus) - 1)
             residual = taus[near] * lanczos.couplings[-1][0] * (vectors[-1] * starts) @ (1 / (1 + taus[near] * values))
             if df * residual**2 * sketch.rest.mean_inverse(taus[near]) < _PROFILE_TOLERANCE * rss[near]:
                 break
