@@ -4,7 +4,7 @@ EXTRAS ?= test,excel,cluster
 BIN := $(VENV)/bin
 comma := ,
 
-.PHONY: example test test-pandas-plink lint bench fuzz
+.PHONY: example test test-slow test-pandas-plink signatures lint bench fuzz
 
 example: $(VENV)/.has-bits
 	$(BIN)/bits screen --bed examples/geno.bed --pheno examples/starch.tsv --lambda p/n \
@@ -15,7 +15,18 @@ example: $(VENV)/.has-bits
 	@echo "The report is build/example.html."
 
 test: $(VENV)/.has-$(subst $(comma),+,$(EXTRAS)) $(VENV)/.has-readers
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 -m 'not slow'
+
+test-slow: $(VENV)/.has-$(subst $(comma),+,$(EXTRAS)) $(VENV)/.has-readers
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+
+# What `bits compile` compiles: every signature that the tests meet, starting from an empty cache.
+SIGNATURES := bits_cli/workflows/signatures.jsonl
+signatures: $(VENV)/.has-$(subst $(comma),+,$(EXTRAS)) $(VENV)/.has-readers
+	rm -rf build/kernels
+	: >$(SIGNATURES)
+	BITS_TEST_RECORD=1 NUMBA_CACHE_DIR=$(CURDIR)/build/kernels $(BIN)/pytest -n auto --maxprocesses 4 -k 'not usual_run'
+	LC_ALL=C sort -u -o $(SIGNATURES) $(SIGNATURES)
 
 # pandas-plink holds NumPy below 2, so it gets an environment of its own.
 test-pandas-plink:

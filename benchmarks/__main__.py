@@ -4,7 +4,7 @@ from benchmarks import calibration, formats, joint, kinship, robustness, scale, 
 from benchmarks.measuring import FOLDER
 
 USUAL = [
-    *(speed.screen, speed.startup, speed.traits, formats.dosages, formats.hard_calls, scale.cluster),
+    *(speed.screen, speed.first_run, speed.startup, speed.traits, formats.dosages, formats.hard_calls, scale.cluster),
     *(speed.refinement, speed.loci, speed.scan, speed.cases, speed.trial, scale.memory, kinship.gaps),
     joint.environments,
 ]

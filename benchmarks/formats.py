@@ -18,7 +18,7 @@ def dosages() -> None:
     dummy = "--dummy", 3951, 200_000, 0, "dosage-freq=0.25", "scalar-pheno", "--seed", 1, "--make-pgen"
     flags = ["--pgen", _export("imputed.pgen", *dummy), *_STEPS]
     test = "--glm", "allow-no-covars", "--out", "glm"
-    cost, glm = in_turn(screening(*flags), partial(plink2, "--pfile", "imputed", *test))
+    cost, glm = in_turn(screening(*flags), partial(plink2, "--pfile", "imputed", *test), rounds=5)
     against("`imputed`, 100 steps", cost, "`plink2 --glm`", glm.seconds, 1.5)
     report("Its peak memory", f"{cost.peak_bytes / 1e9:.2f} GB", "", "under 2.2 GB", cost.peak_bytes < 2.2e9)
     bounded("The same", flags, "700M")

@@ -2,12 +2,13 @@
 
 import gzip
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
-from benchmarks.measuring import FOLDER, Cost, bits, plink2, report, seconds_of, steps_kept
+from benchmarks.measuring import FOLDER, Cost, bits, in_turn, plink2, report, screening, seconds_of, steps_kept
 from bits_cli.arrays import Floats, Indices
 from bits_cli.genotypes.sources import BED_HEADER, CallFile, Calls
 
@@ -35,15 +36,20 @@ class Panel:
     def trait(self) -> Floats:
         return np.loadtxt(FOLDER / f"{self.name}.pheno.tsv", skiprows=1, usecols=1)
 
-    def baseline(self) -> float:
-        """Seconds for one SciPy CSC product with the minor-allele-coded matrix, scaled from a twentieth of it."""
+    @cached_property
+    def _sparse(self) -> sparse.csc_array:
+        """A twentieth of the minor-allele-coded matrix."""
         sampled, blocks = np.arange(0, self.p, 20), []
         for indices in np.array_split(sampled, 30):
             calls = self.calls(indices)
             is_major = np.nanmean(calls, axis=1, keepdims=True) > 1
             blocks.append(sparse.csc_array(np.nan_to_num(np.where(is_major, 2 - calls, calls)).T))
-        matrix, vector = sparse.hstack(blocks, format="csc"), self.trait()
-        return seconds_of(lambda: matrix.T @ vector, 21) * self.p / len(sampled)
+        return sparse.hstack(blocks, format="csc")
+
+    def baseline(self) -> float:
+        """Seconds for one SciPy CSC product with the whole matrix, scaled from a part of it."""
+        matrix, vector = self._sparse, self.trait()
+        return seconds_of(lambda: matrix.T @ vector, 21) * self.p / matrix.shape[1]
 
     def read_once(self) -> float:
         def read() -> None:
@@ -65,11 +71,15 @@ class Panel:
         return plink2(*self.flags(), "--glm", "allow-no-covars", "--out", "glm", repeats=3)
 
 
-def against_baseline(job: str, panel: Panel, cost: Cost, least: int) -> None:
-    steps, product = steps_kept(), panel.baseline()
-    ratio = steps * product / cost.seconds
-    comparison = f"{ratio:.1f}× the speed of {steps:,} products of {1000 * product:.0f} ms"
-    report(job, cost, comparison, f"{least}×", ratio >= least)
+def against_baseline(
+    job: str, panel: Panel, least: int, *flags: object, rounds: int = 3, most_bytes: float = np.inf
+) -> None:
+    """A screen with these flags, and the baseline, in turn."""
+    cost, product = in_turn(screening(*flags), lambda: Cost(panel.baseline(), 0), rounds=rounds)
+    ratio = (steps := steps_kept()) * product.seconds / cost.seconds
+    comparison = f"{ratio:.1f}× the speed of {steps:,} products of {1000 * product.seconds:.0f} ms"
+    target = f"{least}×" + f", under {most_bytes / 1e9:g} GB" * (most_bytes < np.inf)
+    report(job, cost, comparison, target, ratio >= least and cost.peak_bytes < most_bytes)
 
 
 NAM = Panel("nam", 3951, 546_034)

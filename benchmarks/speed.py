@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from benchmarks.measuring import (
     BITS,
     FOLDER,
+    Cost,
     against,
     bits,
     in_turn,
@@ -28,26 +30,29 @@ from bits_cli.genotypes.sample_products import GRAM_BLOCK
 _EXAMPLES = Path(__file__).absolute().parent.parent / "examples"
 _SHORT = "--stop", "size", "--max-size", 200
 _STRONG = "--lambda", "p/n"
+_EXAMPLE = "--bed", _EXAMPLES / "geno.bed", "--pheno", _EXAMPLES / "starch.tsv", *_STRONG
 _ONE_STEP = "--stop", "size", "--max-size", 1
 
 
 def screen() -> None:
-    cost = warm_screen(*NAM.flags())
-    against_baseline("`nam`, default screen", NAM, cost, 50)
-    report("Its peak memory", f"{cost.peak_bytes / 1e9:.2f} GB", "", "under 0.9 GB", cost.peak_bytes < 9e8)
-    with tempfile.TemporaryDirectory() as empty:
-        report("The same, first run (compiles)", bits("screen", *NAM.flags(), NUMBA_CACHE_DIR=empty))
-    bits("screen", *OUTBRED.flags(), "--stop", "size", "--max-size", 3)
-    cost = bits("screen", *OUTBRED.flags(), *_SHORT, repeats=3)
-    against_baseline("`outbred`, three λ, 200 steps each", OUTBRED, cost, 120)
+    against_baseline("`nam`, default screen", NAM, 45, *NAM.flags(), most_bytes=9e8)
+    against_baseline("`outbred`, three λ, 200 steps each", OUTBRED, 120, *OUTBRED.flags(), *_SHORT)
     for panel in (NAM, OUTBRED):
-        report(f"`{panel.design}`, reading the `.bed` once", f"{panel.read_once():.2f} s")
         report(f"`{panel.design}`, `plink2 --glm`", panel.glm())
 
 
+def first_run() -> None:
+    def cold(*flags: object) -> Cost:
+        with tempfile.TemporaryDirectory() as empty:
+            return bits("screen", *flags, NUMBA_CACHE_DIR=empty)
+
+    for job, flags, most in (("`nam`, λ = p/n", [*NAM.flags(), *_STRONG], 3.5), ("The README's example", _EXAMPLE, 5)):
+        later, first = in_turn(screening(*flags), partial(cold, *flags))
+        against(f"{job}, with an empty compile cache", first, "a later run", later.seconds, most)
+
+
 def long_path() -> None:
-    cost = bits("screen", *NAM.flags(), "--lambda", "p/n", "--stop", "size")
-    against_baseline("`nam`, λ = p/n, 3,951 steps", NAM, cost, 3)
+    against_baseline("`nam`, λ = p/n, 3,951 steps", NAM, 3, *NAM.flags(), *_STRONG, "--stop", "size", rounds=1)
     trace = trace_of()
     x, y, penalty = NAM.calls(np.array(trace["marker_index"][1:])), NAM.trait(), trace["lambda"][0]
     x, y = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, ddof=1, keepdims=True), y - y.mean()
@@ -59,7 +64,7 @@ def long_path() -> None:
 
 
 def startup() -> None:
-    cost = warm_screen("--bed", _EXAMPLES / "geno.bed", "--pheno", _EXAMPLES / "starch.tsv", "--lambda", "p/n")
+    cost = warm_screen(*_EXAMPLE)
     imports = "import numba, numpy, pyarrow.compute, pyarrow.csv, pyarrow.parquet, threadpoolctl, typer"
     seconds = measure(sys.executable, "-c", imports, repeats=5).seconds
     against("The README's example", cost, "importing the libraries that it uses", seconds, 2)
@@ -73,8 +78,8 @@ def traits() -> None:
     against(f"`nam`, ten covariates ({steps_kept()} steps)", cost, "none", plain.seconds, 1.5)
     genetic = np.array([rng.normal(size=40) @ NAM.calls(rng.choice(NAM.p, 40)) for _ in range(20)])
     noise = rng.normal(size=genetic.shape) * genetic.std(axis=1, keepdims=True) * (1 / 0.6 - 1) ** 0.5
-    cost = bits("screen", "--bfile", NAM.name, "--pheno", NAM.write("trait", genetic + noise))
-    against_baseline("`nam`, 20 traits with 40 causal markers each", NAM, cost, 100)
+    flags = ["--bfile", NAM.name, "--pheno", NAM.write("trait", genetic + noise)]
+    against_baseline("`nam`, 20 traits with 40 causal markers each", NAM, 80, *flags, rounds=1)
 
 
 def methods() -> None:
@@ -125,16 +130,11 @@ def scan() -> None:
 
 def cases() -> None:
     genotypes, trait = NAM.flags()[:2], NAM.trait()
-    flags = *genotypes, "--pheno", NAM.write("case", 1 + (trait > np.quantile(trait, 0.8))[None])
-    steps = *_STRONG, "--stop", "size", "--max-size", 100
-    cost, linear = in_turn(screening(*flags, *steps, "--family", "binomial"), screening(*flags, *steps))
-    against("`nam`, 20% cases, logistic, 100 steps", cost, "the linear screen", linear.seconds, 5)
-    glm = plink2(*flags, "--glm", "allow-no-covars", "--out", "glm")
-    report("`plink2 --glm` on that trait", glm, f"{glm.seconds / cost.seconds:.2f}× the time of the logistic screen")
-    rare = NAM.write("rare", 1 + (trait > np.quantile(trait, 0.98))[None])
-    flags = *genotypes, "--pheno", rare, "--family", "binomial"
-    cost = bits("screen", *flags, "--lambda", "p/n")
-    report(f"`nam`, 2% cases, logistic, λ = p/n ({steps_kept()} steps)", cost)
+    for share, steps in ((0.2, ("--stop", "size", "--max-size", 100)), (0.02, ())):
+        flags = *genotypes, "--pheno", NAM.write("case", 1 + (trait > np.quantile(trait, 1 - share))[None])
+        test = partial(plink2, *flags, "--glm", "allow-no-covars", "--out", "glm")
+        cost, glm = in_turn(screening(*flags, *_STRONG, *steps, "--family", "binomial"), test, rounds=1)
+        against(f"`nam`, {share:.0%} cases, λ = p/n, {steps_kept()} steps", cost, "`plink2 --glm`", glm.seconds, 1)
 
 
 def trial() -> None:

@@ -10,6 +10,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from bits_cli.cli import main
+from bits_cli.workflows.compiling import SIGNATURES
+from tests import signatures
 from tests.data import Panel
 from tests.running import Run, need, prefix_of
 
@@ -27,6 +29,16 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def bits_compile_covers_every_kernel():
+    yield
+    if (unlisted := signatures.take_unlisted()) and os.environ.get("BITS_TEST_RECORD"):
+        with SIGNATURES.open("a", encoding="utf-8") as file:
+            file.writelines(f"{line}\n" for line in unlisted)
+    else:
+        assert not unlisted, "`make signatures` adds these to the list of `bits compile`."
 
 
 @pytest.fixture

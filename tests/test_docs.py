@@ -75,7 +75,9 @@ def test_the_crontab_line(tmp_path):
     assert len(list(Path("trial/results").glob("20*.snplist"))) == 1
 
 
-@pytest.mark.parametrize("command", ["screen", "loci", "refine", "predict", "cv", "report", "simulate", "study"])
+@pytest.mark.parametrize(
+    "command", ["screen", "loci", "refine", "predict", "cv", "report", "simulate", "study", "compile"]
+)
 def test_every_flag_is_in_the_manual(bits, command):
     manual = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("cli.md", "inputs.md"))
     flags = set(re.findall(r"^  (--[a-z-]+)", bits(command, "--help").out, re.MULTILINE))

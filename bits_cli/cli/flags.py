@@ -233,6 +233,7 @@ Scan = Annotated[bool, flag("--scan", None, "Also test every marker alone.")]
 Loco = Annotated[bool, flag("--loco", None, "In the scan, test each chromosome with the kinship of the others.")]
 Report = Annotated[bool, flag("--report", None, "Also write the HTML page.")]
 Print = Annotated[str | None, flag("--print", "table", "Also write the main table to standard output, as TSV.")]
+Threads = Annotated[int | None, flag("--threads", "N", "Default: what the machine or job allows.")]
 Quiet = Annotated[bool, flag("--quiet", None, "Show only warnings and errors.")]
 
 
@@ -246,7 +247,7 @@ class RunOptions:
 
 def run_flags(
     out: Annotated[str | None, flag("--out", "PREFIX", "Prefix of the output files. Default: bits.")] = None,
-    threads: Annotated[int | None, flag("--threads", "N", "Default: what the machine or job allows.")] = None,
+    threads: Threads = None,
     memory: Annotated[str | None, flag("--memory", "SIZE", "Peak memory: 8G, 500M or MiB. Default: likewise.")] = None,
     quiet: Quiet = False,
 ) -> RunOptions:

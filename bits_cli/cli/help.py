@@ -14,6 +14,7 @@ _EXAMPLES = {
     "report": "bits",
     "show": "bits.loci.parquet",
     "simulate": "--bed geno.bed --traits 20 --polygenic 0.3 --out trial",
+    "compile": "--threads 4",
     "study": "--n 50 --p 100 --designs ind,cs",
 }
 _OWN = "Settings"  # Every flag that is not listed.

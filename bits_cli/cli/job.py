@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import typer
@@ -13,6 +14,7 @@ from bits_cli.cli.terminal import ShownJournal, write_output
 from bits_cli.errors import InputError
 from bits_cli.options import InputOptions, ModelOptions
 from bits_cli.results.outputs import Content, Outputs
+from bits_cli.runtime.compile_notice import on_next_compile
 from bits_cli.runtime.resources import detect_resources
 from bits_cli.version import __version__
 
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
     from bits_cli.results.outcome import Outcome
 
 SOME_TRAITS_FAILED = 3
+_COMPILING = (
+    "Compiling code for this CPU, which takes some seconds. Later runs reuse it, and `bits compile` does it all ahead."
+)
 
 
 class Job:
@@ -40,6 +45,7 @@ class Job:
         self.journal = ShownJournal(options.quiet)
         self.journal.note(f"bits {__version__}: {self.command}")
         self.journal.note(self.resources.describe())
+        on_next_compile(partial(self.journal.aside, _COMPILING))
         self._has_failures = False
         self._checkpoint: Checkpoint | None = None
 
@@ -49,6 +55,7 @@ class Job:
     def __exit__(self, error_type: object, *_: object) -> None:
         if error_type is Interrupted and self._checkpoint and self._checkpoint.path.exists():
             self.journal.announce(f"To go on from {self._checkpoint.path}, run the same command with --resume.")
+        on_next_compile(None)
         self.journal.close()
         if self._has_failures and error_type is None:
             raise typer.Exit(SOME_TRAITS_FAILED)
@@ -73,7 +80,7 @@ class Job:
         from bits_cli.results.text import tsv_lines
 
         self.journal.close()
-        notes = [line.partition(" ")[2] + "\n" for line in self.journal.lines[2:]]
+        notes = [line.partition(" ")[2] + "\n" for line in self.journal.lines[2:] if _COMPILING not in line]
         write_output([*notes, "\nThe first joined rows, columns and markers:\n", *tsv_lines(rows)])
         raise typer.Exit
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bits_cli.cli import cv, interrupts, loci, predict, refine, report, screen, show, simulate, study
+from bits_cli.cli import compile, cv, interrupts, loci, predict, refine, report, screen, show, simulate, study
 from bits_cli.cli.command import Command
 from bits_cli.cli.flags import with_groups
 from bits_cli.cli.help import Commands
@@ -35,6 +35,7 @@ for command in (
     show.show,
     simulate.simulate,
     study.study,
+    compile.compile,
 ):
     app.command(cls=Command)(with_groups(command))
 

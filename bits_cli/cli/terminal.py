@@ -50,6 +50,12 @@ class ShownJournal(Journal):
         if not self.quiet:
             self._show(message)
 
+    def aside(self, message: str) -> None:
+        """About the machine and not the data, so it stays out of the provenance."""
+        self.lines.append(timestamped(message))
+        if not self.quiet:
+            self._show(message)
+
     def alert(self, level: str, message: str) -> None:
         super().alert(level, message)
         self._show(f"{level}: {message}")

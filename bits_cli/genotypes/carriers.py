@@ -2,7 +2,7 @@
 
 Zᵀz is the sum of Z's rows for the samples that carry z. So 256 planes at a time are transposed, into one vector
 for each sample, and the carriers' vectors are added bit by bit with carry-save adders (Harley and Seal).
-Transposing costs as much as three or four products by popcount, and each product after it a fifth of one.
+With AVX2, transposing costs as much as three or four products by popcount, and each product after it a fifth of one.
 """
 
 from typing import Any
@@ -14,10 +14,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bits_cli.arrays import Array
+from bits_cli.genotypes.counting import HAS_VECTOR_POPCOUNT
 from bits_cli.runtime.jit import inlined, kernel
 from bits_cli.runtime.simd import INDEX, aligned_zeros, data_of, prefetch, vector_at
-
-LEAST_PLANES = 4  # Of the other markers together. Fewer are faster by popcount.
 
 _TILE = 256  # Planes.
 _CHUNK_WORDS = 12  # A chunk's vectors stay in the L1 cache while every list is added.
@@ -27,6 +26,14 @@ _GROUP = 16
 _CARRIES = _CHUNKS_PER_SUM * _CHUNK // _GROUP + _GROUP
 _VECTOR = ir.VectorType(INDEX, 4)
 _VECTOR_BYTES = 32
+
+
+def is_faster(flags: Array) -> bool:
+    """Than popcounts, for these planes of other markers. The costs are cycles for a plane, measured on x86."""
+    planes, words = len(flags), flags.shape[1] / 64
+    if not HAS_VECTOR_POPCOUNT:
+        return planes >= 4
+    return 2 * words + np.count_nonzero(flags) / 256 + 4 * planes < planes * (words / 8 + 1)
 
 
 def carrier_lists(flags: Array) -> tuple[Array, Array]:

@@ -187,7 +187,7 @@ class PackedStore:
         by_slot = self._layout.spread(flags)
         cross: Any
         others: tuple[Array, ...]
-        if len(flags) >= carriers.LEAST_PLANES:
+        if carriers.is_faster(flags):
             cross, others = carriers.cross_carriers, carriers.carrier_lists(by_slot)
         else:
             cross, others = counting.cross_planes, (counting.with_high_nibbles(as_words(by_slot)),)
@@ -288,7 +288,9 @@ def build_packed_store(
 
 
 def _write_planes(layout: SampleLayout, block: _Block, buffer: Array, offsets: Indices, planes: Array) -> Array:
-    packing.write_planes(buffer, offsets, block.kinds, layout.wanted, layout.moves, layout.starts, planes)
+    packing.write_planes(
+        buffer, offsets, block.kinds, layout.wanted, layout.moves, layout.starts, planes, np.empty_like(layout.wanted)
+    )
     return planes
 
 

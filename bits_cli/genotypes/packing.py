@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from bits_cli.arrays import Array
 from bits_cli.runtime.jit import inlined, kernel
-from bits_cli.runtime.simd import INDEX, data_of, vector_at
+from bits_cli.runtime.simd import INDEX, data_of, pointer, vector_at
 
 # Flags that say which planes a marker has.
 COUNTS_A2 = 1
@@ -78,14 +78,14 @@ def count_calls(buffer: Array, offsets: Array, wanted: Array, counts: Array) -> 
 
 
 @inlined
-def _squeeze(bits: Array, moves: Array, starts: Array, plane: Array) -> None:
+def _squeeze(bits: Any, words: int, moves: Any, starts: Any, plane: Any) -> None:
     """Close the gaps that unwanted samples leave; see `SampleLayout`."""
     for stage in range(6):
         distance = np.uint64(1 << stage)
-        for word in range(len(bits)):
-            moving = bits[word] & moves[stage, word]
+        for word in range(words):
+            moving = bits[word] & moves[stage * words + word]
             bits[word] = (bits[word] ^ moving) | (moving >> distance)
-    for word in range(len(bits)):
+    for word in range(words):
         if bits[word]:
             target = starts[word] >> 6
             shift = np.uint64(starts[word] & 63)
@@ -97,33 +97,36 @@ def _squeeze(bits: Array, moves: Array, starts: Array, plane: Array) -> None:
 
 @kernel
 def write_planes(
-    buffer: Array, offsets: Array, kinds: Array, wanted: Array, moves: Array, starts: Array, planes: Array
+    buffer: Array,
+    offsets: Array,
+    kinds: Array,
+    wanted: Array,
+    moves: Array,
+    starts: Array,
+    planes: Array,
+    scratch: Array,
 ) -> None:
     """Write each marker's planes: carriers; homozygotes, if TWO_PLANES; missing calls, if HAS_MISSING."""
-    bits = np.empty(len(wanted), np.uint64)
-    row = 0
+    words, length, masks, row = len(wanted), planes.shape[1], pointer(wanted, 0), 0
     for marker in range(len(offsets)):
-        start = offsets[marker]
-        kind = kinds[marker]
+        start, kind = pointer(offsets, 0)[marker], pointer(kinds, 0)[marker]
         flip = _ZERO if kind & COUNTS_A2 else ~_ZERO
         for part in range(3):
             if (part == 1 and not kind & TWO_PLANES) or (part == 2 and not kind & HAS_MISSING):
                 continue
             with_homozygotes = ~_ZERO if part < 2 else _ZERO
             with_heterozygotes = ~_ZERO if part == 0 else _ZERO
-            for word in range(len(wanted)):
+            plane = pointer(planes, row * length)
+            for word in range(0 if len(starts) else words, length):
+                plane[word] = _ZERO
+            bits = pointer(scratch, 0) if len(starts) else plane
+            for word in range(words):
                 low, high = _low_and_high(buffer, start + 16 * word)
-                bits[word] = wanted[word] & (
+                bits[word] = masks[word] & (
                     ((low ^ flip) & (high ^ flip) & with_homozygotes)
                     | (~low & high & with_heterozygotes)
                     | (low & ~high & ~with_homozygotes)
                 )
-            plane = planes[row]
-            for word in range(len(plane)):
-                plane[word] = 0
             if len(starts):
-                _squeeze(bits, moves, starts, plane)
-            else:
-                for word in range(len(bits)):
-                    plane[word] = bits[word]
+                _squeeze(bits, words, pointer(moves, 0), pointer(starts, 0), plane)
             row += 1

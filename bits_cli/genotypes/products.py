@@ -13,13 +13,15 @@ from numba.extending import intrinsic
 
 from bits_cli.arrays import Array
 from bits_cli.runtime.jit import inlined, kernel
-from bits_cli.runtime.simd import INDEX, data_of, vector_at
+from bits_cli.runtime.simd import INDEX, data_of, on_stack, pointer, vector_at
 
 LANES = 8  # Real vectors multiplied in one pass: one cache line of doubles.
 WIDE_LANES = 16  # The same in single precision.
 TABLE_BYTES = 2**14
 
 _ROW_TILE = 512
+_COLUMN = _ROW_TILE + 8
+_TWO_COLUMNS, _EIGHT_COLUMNS = 2 * _COLUMN, 8 * _COLUMN
 _WORD_TILE = 64
 _SELECTORS = np.uint64(0x7878787878787878)
 
@@ -31,26 +33,17 @@ def lanes_of(rows: Array) -> int:
 @kernel
 def fill_tables(vectors: Array, tables: Array) -> None:
     """For each few bit positions, the sum of `vectors` (one per column) over every subset of them."""
-    if vectors.shape[1] == 1:
-        by_byte = tables.reshape(-1, 256)
-        for byte in range(len(by_byte)):
-            by_byte[byte, 0] = 0.0
-            for bit in range(8):
-                without, value = by_byte[byte, : 1 << bit], vectors[8 * byte + bit, 0]
-                with_bit = by_byte[byte, 1 << bit :]
-                for subset in range(1 << bit):
-                    with_bit[subset] = without[subset] + value
-        return
-    lanes = 64 // tables.itemsize
-    by_nibble = tables.reshape(-1, 16, lanes)
-    for nibble in range(len(by_nibble)):
+    lanes = vectors.shape[1]
+    bits = 8 if lanes == 1 else 4
+    for group in range(len(vectors) // bits):
+        table = pointer(tables, (group << bits) * lanes)
         for lane in range(lanes):
-            by_nibble[nibble, 0, lane] = 0.0
-        for bit in range(4):
-            for subset in range(1 << bit):
+            table[lane] = 0.0
+        for bit in range(bits):
+            value, with_bit = pointer(vectors, (bits * group + bit) * lanes), pointer(table, lanes << bit)
+            for subset in range(0, lanes << bit, lanes):
                 for lane in range(lanes):
-                    value = by_nibble[nibble, subset, lane] + vectors[4 * nibble + bit, lane]
-                    by_nibble[nibble, subset + (1 << bit), lane] = value
+                    with_bit[subset + lane] = table[subset + lane] + value[lane]
 
 
 def _lookup_adder(width: int) -> Any:
@@ -94,7 +87,7 @@ _add_by_nibble, _add_by_byte = _lookup_adder(4), _lookup_adder(8)
 
 
 @inlined
-def _split_nibbles(words: Array, count: int, low: Array, high: Array) -> None:
+def _split_nibbles(words: Any, count: int, low: Any, high: Any) -> None:
     """Each nibble as a byte, times 8: the place of its cache line in a table, in the unit that an address can scale."""
     for at in range(count):
         low[at] = (words[at] << np.uint64(3)) & _SELECTORS
@@ -106,28 +99,31 @@ def multiply_planes(
     planes: Array, weights: Array, first_row: Array, tables: Array, sums: Array, out: Array, start: int
 ) -> None:
     """out[v, start + j] = (marker j)ᵀ(vector v). `sums` is zeroed scratch: rows × lanes."""
-    words = len(tables)
+    words, length, lanes = len(tables), planes.shape[1], sums.shape[1]
     # One word's tables stay in the L1 cache while many rows use them, if those rows' bits lie together.
-    by_word, nibbles = np.empty((8, _ROW_TILE + 8), np.uint64), np.empty((2, _ROW_TILE + 8), np.uint64)
+    by_word, nibbles = on_stack(np.uint64, _EIGHT_COLUMNS), on_stack(np.uint64, _TWO_COLUMNS)
     for tile in range(0, len(planes), _ROW_TILE):
         rows = min(_ROW_TILE, len(planes) - tile)
-        for first in range(0, words, 8):
+        for first in range(0, words, 8):  # Planes have whole cache lines.
             for row in range(rows):
-                for word in range(min(8, words - first)):
-                    by_word[word, row] = planes[tile + row, first + word]
+                line = pointer(planes, (tile + row) * length + first)
+                for word in range(8):
+                    by_word[word * _COLUMN + row] = line[word]
             for word in range(min(8, words - first)):
-                if sums.shape[1] == 1:
+                column = pointer(by_word, word * _COLUMN)
+                if lanes == 1:
                     for row in range(rows):
-                        _add_by_byte(sums, tile + row, tables, first + word, by_word[word], row, 0)
+                        _add_by_byte(sums, tile + row, tables, first + word, column, row, 0)
                 else:
-                    _split_nibbles(by_word[word], rows, nibbles[0], nibbles[1])
+                    _split_nibbles(column, rows, nibbles, pointer(nibbles, _COLUMN))
                     for row in range(rows):
-                        _add_by_nibble(sums, tile + row, tables, first + word, nibbles, row, _ROW_TILE + 8)
+                        _add_by_nibble(sums, tile + row, tables, first + word, nibbles, row, _COLUMN)
+    firsts, by_row, totals = pointer(first_row, 0), pointer(weights, 0), pointer(sums, 0)
     for marker in range(len(first_row) - 1):
         for lane in range(len(out)):
-            product = 0.0
-            for row in range(first_row[marker], first_row[marker + 1]):
-                product += weights[row] * sums[row, lane]
+            product, row = 0.0, firsts[marker]
+            while row < firsts[marker + 1]:  # Too short to be worth the vectors that a `for` would get.
+                product, row = product + by_row[row] * totals[row * lanes + lane], row + 1
             out[lane, start + marker] = product
 
 

@@ -21,9 +21,10 @@ from bits_cli.runtime.simd import INDEX, aligned_zeros, call, data_of, host_has,
 
 HIGHEST_CODE = 2**15
 
-_WIDTH, _RUN, _GROUP = 16, 3, 4  # Samples in a vector, vectors in a run, and parts whose sums fill the registers.
+_WIDTH = 32 if host_has("avx512bw") else 16  # Samples in a vector.
+_RUN, _GROUP = 3, 4  # Vectors in a run, and parts whose sums fill the registers.
 _SAMPLES = _WIDTH * _RUN
-_RUNS = 44  # So many of a group's runs stay in the L1 cache, ...
+_RUNS = 2112 // _SAMPLES  # So many of a group's runs stay in the L1 cache, ...
 _MARKERS = 24  # ... and so many markers' in the L2.
 _SPEED = 2.6  # Beside double precision.
 _INT = ir.IntType(32)
@@ -69,9 +70,10 @@ def as_whole(columns: Floats) -> WholeColumns | None:
     return WholeColumns(runs, codes.sum(axis=1, dtype=np.int64), np.array(weights), np.array(first_part))
 
 
-def _add_pairs(context: Any, builder: Any, left: Any, right: Any) -> Any:
-    if host_has(context, "avx2"):
-        return call(builder, "llvm.x86.avx2.pmadd.wd", _INTS, left, right)
+def _add_pairs(builder: Any, left: Any, right: Any) -> Any:
+    if host_has("avx2"):
+        name = "llvm.x86.avx512.pmaddw.d.512" if _WIDTH == 32 else "llvm.x86.avx2.pmadd.wd"
+        return call(builder, name, _INTS, left, right)
     wide = ir.VectorType(_INT, _WIDTH)
     products = builder.mul(builder.sext(left, wide), builder.sext(right, wide))
     halves = (builder.shuffle_vector(products, products, _INTS(list(range(odd, _WIDTH, 2)))) for odd in (0, 1))
@@ -93,11 +95,13 @@ def _add_runs(typing: Any, values: Any, runs: Any, sums: Any) -> Any:
                 total = _INTS(None)
                 for at, vector in enumerate(vectors):
                     other = builder.load(vector_at(builder, others, INDEX(_SAMPLES * part + _WIDTH * at), _SHORTS))
-                    total = builder.add(total, _add_pairs(context, builder, vector, other))
+                    total = builder.add(total, _add_pairs(builder, vector, other))
                 builder.store(builder.add(builder.load(wrapped), total), wrapped)
                 builder.store(builder.add(builder.load(high), builder.ashr(total, _INTS([16] * _INTS.count))), high)
         for part, pair in enumerate(kept):
-            wrapped, high = (call(builder, "llvm.vector.reduce.add.v8i32", _INT, builder.load(half)) for half in pair)
+            wrapped, high = (
+                call(builder, f"llvm.vector.reduce.add.v{_INTS.count}i32", _INT, builder.load(half)) for half in pair
+            )
             low = builder.zext(builder.sub(wrapped, builder.shl(high, _INT(16))), INDEX)
             total = builder.add(builder.shl(builder.sext(high, INDEX), INDEX(16)), low)
             target = builder.gep(out, [INDEX(part)])
@@ -135,7 +139,7 @@ def cross_whole(
 ) -> None:
     """out[out_rows[c], start + j] = (marker j less its mean, or 0 if missing)ᵀ(column c)."""
     n, middle, length = codes.shape[1], highest // 2, _RUNS * _SAMPLES
-    tile = aligned_zeros(2 * _MARKERS * length // _WIDTH).view(np.int16)
+    tile = aligned_zeros(2 * _MARKERS * length // 16).view(np.int16)
     sums = np.empty((2 * _MARKERS, len(totals)), np.int64)
     for first in range(0, len(codes), _MARKERS):
         markers = min(_MARKERS, len(codes) - first)

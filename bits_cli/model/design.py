@@ -2,14 +2,16 @@
 
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from bits_cli.arrays import Array, Floats, Indices, Mask, locate, row_blocks, slices
-from bits_cli.genotypes.combining import Summands, combine_rows, share_tiles, summands
+from bits_cli.genotypes.combining import GROUP, Summands, combine_rows, share_tiles, summands
 from bits_cli.genotypes.products import LANES
 from bits_cli.genotypes.store import Store
+from bits_cli.runtime.threads import map_threads
 
 # A marker with less than this share of its variance left is a combination of what was projected out.
 COLLINEAR = 1e-8
@@ -109,11 +111,16 @@ class Design:
         small.cache = _Cache(rows, len(positions), cache.table.dtype, len(self.basis))
         small.cache.grow(rows)
         small._with_basis = self._with_basis[: len(self.basis) * bool(rows)].take(positions, axis=1)
-        for index in copied:
-            source, target = cache.slot_of[index], small.cache.claim(index)
-            cache.table[source].take(positions, out=small.cache.table[target], mode="clip")
-            small.cache.scales[target], small.cache.in_basis[target] = cache.scales[source], cache.in_basis[source]
-        small.cache.mark_used(copied, set())
+        sources = np.array([cache.slot_of[index] for index in copied], dtype=np.int64)
+        small.cache.slot_of = {index: slot for slot, index in enumerate(copied)}
+        small.cache.scales[: len(copied)] = cache.scales[sources]
+        small.cache.in_basis[: len(copied)] = cache.in_basis[sources]
+
+        def copy_rows(span: slice) -> None:
+            cells = sources[span, None] * cache.table.shape[1] + positions
+            cache.table.take(cells, out=small.cache.table[span], mode="clip")
+
+        map_threads(self.store.threads, copy_rows, row_blocks(len(copied), len(positions), 2**15))
         return small
 
     def multiply(self, vectors: Floats, out: Floats) -> None:
@@ -165,21 +172,22 @@ class Design:
         stored = cache.table[slots[:, None], positions] - cache.in_basis[slots] @ self._with_basis[:, positions]
         return stored * cache.scales[slots, None] * self.store.stats.scale[positions]
 
-    def tables(self) -> tuple[Array, Floats]:
-        return self.cache.table.ravel(), self._with_basis.ravel()
+    def summands(self, members: list[int], groups: list[Floats]) -> tuple[Summands, Summands]:
+        """For Xᵀ (Σᵢ weights[v, i] · x of members[i]) over the scale, from the products that `fetch` cached.
 
-    def summands(self, members: list[int], weights: Floats) -> tuple[Summands, Summands]:
-        """Of the two `tables`, for Xᵀ (Σᵢ weights[v, i] · x of members[i]), from the products that `fetch` cached."""
-        cache, p = self.cache, len(self.norms)
+        Each group of weights is for as many of the first members as it has columns.
+        """
+        cache = self.cache
         slots = np.array([cache.slot_of[index] for index in members], dtype=np.int64)
-        stored_weights = weights * cache.scales[slots]
-        correction = -stored_weights @ cache.in_basis[slots]
-        return summands(slots, stored_weights, p), summands(np.arange(len(self.basis)), correction, p)
+        scales, in_basis = cache.scales[slots], cache.in_basis[slots]
+        stored = [weights * scales[: weights.shape[1]] for weights in groups]
+        corrections = [-weights @ in_basis[: weights.shape[1]] for weights in stored]
+        return summands(cache.table, slots, stored), summands(self._with_basis, np.arange(len(self.basis)), corrections)
 
     def combine(self, members: list[int], weights: Floats, out: Floats) -> None:
-        (table, with_basis), (own, correction) = self.tables(), self.summands(members, weights)
-        arguments = table, own, with_basis, correction, self.store.stats.scale, out
-        share_tiles(self.store.threads, len(self.norms), lambda _, first, last: combine_rows(*arguments, first, last))
+        own = self.summands(members, [weights[span] for span in slices(len(weights), GROUP)])
+        combine = partial(combine_rows, *own, self.store.stats.scale, out)
+        share_tiles(self.store.threads, len(self.norms), lambda _, first, last: combine(first, last))
 
 
 class _Cache:

@@ -13,19 +13,14 @@ from bits_cli.genotypes.store import Coding
 from bits_cli.options import GenotypeOptions
 from bits_cli.readers import matrix
 from bits_cli.readers.bed import read_bed
-from bits_cli.readers.bgen.reader import read_bgen
 from bits_cli.readers.blupf90 import has_strings, read_strings
 from bits_cli.readers.codings import parse_coding
 from bits_cli.readers.dataset import Context, Genotypes, Matrix
-from bits_cli.readers.hapmap import read_hapmap
 from bits_cli.readers.illumina.header import is_report
-from bits_cli.readers.illumina.reader import read_report
 from bits_cli.readers.maps import parse_map, with_map
 from bits_cli.readers.marker_table import NO_ID, are_numbered, has_id, marker_table, numbered_markers, position
 from bits_cli.readers.matrix_samples import are_serial, settle_samples
-from bits_cli.readers.pgen import read_pgen
 from bits_cli.readers.text_matrix import is_vcftools, read_text_matrix
-from bits_cli.readers.vcf.reader import read_vcf
 from bits_cli.tables.files import file_lines, fingerprint, with_extension
 from bits_cli.tables.limits import GENOTYPE_LINE
 from bits_cli.tables.samples import Samples
@@ -42,12 +37,20 @@ def read_genotypes(options: GenotypeOptions, context: Context) -> Genotypes:
     if options.bed:
         genotypes = read_bed(options.bed, context)
     elif options.pgen:
+        from bits_cli.readers.pgen import read_pgen  # Importing every reader would slow every run.
+
         genotypes = read_pgen(options.pgen, context)
     elif options.bgen:
+        from bits_cli.readers.bgen.reader import read_bgen
+
         genotypes = read_bgen(options.bgen, options.sample, context)
     elif options.vcf:
+        from bits_cli.readers.vcf.reader import read_vcf
+
         genotypes = read_vcf(options.vcf, options.dosage, context)
     elif options.hapmap:
+        from bits_cli.readers.hapmap import read_hapmap
+
         genotypes = read_hapmap(options.hapmap, context)
     else:
         genotypes = _read_matrix(options, context)
@@ -151,6 +154,8 @@ def _read_by_format(path: Path, options: GenotypeOptions, context: Context) -> t
             context.journal.warn(f"{flag} has no effect, since the format of {path} settles that.")
     context = replace(context, coding=Coding())
     if is_illumina:
+        from bits_cli.readers.illumina.reader import read_report
+
         return read_report(path, options.report_columns, context), False
     return read_strings(path, context), True
 

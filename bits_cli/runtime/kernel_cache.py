@@ -40,7 +40,7 @@ class _SourceChangedError(Exception):
 class _SharedCache:
     """Its failure costs only time."""
 
-    def __init__(self, function: Callable[..., Any], idle: Any) -> None:
+    def __init__(self, function: Callable[..., Any], idle: Any, configured: str) -> None:
         from numba.core.caching import FunctionCache
         from numba.core.runtime import rtsys
         from numba.core.serialize import dumps
@@ -50,6 +50,10 @@ class _SharedCache:
         self.cache_path, self._impl = own.cache_path, own._impl
         self._initialize, self._dumps = rtsys.initialize, dumps
         file = Path(function.__code__.co_filename)
+        # Numba passes over a folder that it cannot write to, but `bits compile` may have filled it for everyone.
+        self._shared = file.parent / "__pycache__"
+        if configured:
+            self._shared = Path(configured, self._impl.locator.get_suitable_cache_subpath(str(file)))
         self._kernel = f"{file.stem}.{function.__name__}"
         self._source = _source_digest(file).hex()
 
@@ -72,13 +76,21 @@ class _SharedCache:
         build = _digest(repr((str(signature), codegen.magic_tuple(), tools, settings)).encode()).hex()
         return Path(self.cache_path, f"{self._kernel}-{self._source}-{build}.kernel")
 
+    def find(self, signature: Any, context: Any) -> tuple[Path, bytes] | None:
+        """The folder with a whole entry, and its content."""
+        own = self._entry(signature, context.codegen())
+        for entry in (own, self._shared / own.name):
+            with suppress(OSError):
+                if _digest((data := entry.read_bytes())[_DIGEST:]) == data[:_DIGEST]:  # Else a crash cut it short.
+                    return entry.parent, data[_DIGEST:]
+        return None
+
     def _load(self, signature: Any, context: Any) -> Any:
-        data = self._entry(signature, context.codegen()).read_bytes()
-        if _digest(data[_DIGEST:]) != data[:_DIGEST]:  # Cut short by a crash.
+        if not (found := self.find(signature, context)):
             return None
         # Numba would first load its whole compiler, and SciPy, which takes longer than a small screen.
         self._initialize(context)
-        compiled = self._impl.rebuild(context, pickle.loads(data[_DIGEST:]))
+        compiled = self._impl.rebuild(context, pickle.loads(found[1]))
         return compiled if callable(compiled.entry_point) else None
 
     def _save(self, signature: Any, compiled: Any) -> None:
@@ -129,13 +141,20 @@ def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
         dispatcher._cache = _open_cache(function, dispatcher._cache)
 
 
+def cached_in(dispatcher: Any, signature: Any) -> Path | None:
+    """The folder from which this would be loaded."""
+    with suppress(Exception):
+        return Path(dispatcher._cache.find(signature, dispatcher.targetctx)[0])
+    return None
+
+
 def _open_cache(function: Callable[..., Any], idle: Any) -> _SharedCache:
     configured = numba.config.CACHE_DIR
     try:
         with suppress(RuntimeError):  # Raised when neither the install folder nor the home is writable.
-            return _SharedCache(function, idle)
+            return _SharedCache(function, idle, configured)
         numba.config.CACHE_DIR = _private_temporary_folder()
-        return _SharedCache(function, idle)
+        return _SharedCache(function, idle, configured)
     finally:
         numba.config.CACHE_DIR = configured
 

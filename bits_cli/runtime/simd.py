@@ -1,10 +1,15 @@
 """Helpers for writing inner loops in LLVM's vectors, which it maps to whatever the host CPU has."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
+from numba.extending import intrinsic
 
 from bits_cli.arrays import Array
 from bits_cli.runtime.jit import inlined
@@ -14,7 +19,9 @@ _INT, _BYTES = ir.IntType(32), ir.IntType(8).as_pointer()
 
 
 def data_of(context: Any, builder: Any, signature: Any, arguments: Any, position: int) -> Any:
-    return context.make_array(signature.args[position])(context, builder, arguments[position]).data
+    """Of an array, or of a pointer."""
+    kind, value = signature.args[position], arguments[position]
+    return context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
 
 
 def vector_at(builder: Any, data: Any, offset: Any, vector: Any) -> Any:
@@ -37,9 +44,70 @@ def broadcast(builder: Any, value: Any, count: int) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INT, count)(None))
 
 
-def host_has(context: Any, feature: str) -> bool:
+def least(builder: Any, one: Any, other: Any) -> Any:
+    return builder.select(builder.icmp_signed("<", one, other), one, other)
+
+
+def switch(builder: Any, needed: Any, sizes: Sequence[int]) -> Iterator[int]:
+    """A branch for each size. The first that is enough runs, or else the last."""
+    end = builder.append_basic_block()
+    for size in sizes[:-1]:
+        with builder.if_then(builder.icmp_signed("<=", needed, INDEX(size))):
+            yield size
+            builder.branch(end)
+    yield sizes[-1]
+    builder.branch(end)
+    builder.position_at_end(end)
+
+
+def host_has(feature: str) -> bool:
     """Cached code is keyed by the same features, so nodes that differ never share it."""
-    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
+    features = config.CPU_FEATURES
+    return f"+{feature}" in (_detected_features() if features is None else features).split(",")
+
+
+@cache
+def _detected_features() -> str:
+    with suppress(RuntimeError):
+        return binding.get_host_cpu_features().flatten() if config.ENABLE_AVX else ""
+    return ""
+
+
+@intrinsic
+def _pointer(typing: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.gep(data_of(context, builder, signature, arguments, 0), [arguments[1]])
+
+    if isinstance(array, types.Array) and not array.is_c_contig:
+        return None
+    return types.CPointer(array.dtype)(array, types.int64), generate
+
+
+@intrinsic(prefer_literal=True)
+def _on_stack(typing: Any, kind: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        room = cgutils.alloca_once(builder, context.get_data_type(kind.instance_type), size=count.literal_value)
+        room.align = 64
+        return room
+
+    return (
+        (types.CPointer(kind.instance_type)(kind, count), generate) if isinstance(count, types.IntegerLiteral) else None
+    )
+
+
+@intrinsic
+def _copy(typing: Any, target: Any, source: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cgutils.raw_memmove(builder, *arguments, target.dtype.bitwidth // 8)
+        return context.get_dummy_value()
+
+    return types.void(target, target, types.int64), generate
+
+
+# For kernels. These compile several times as fast as a slice or a new array, and have no check of their bounds.
+pointer: Any = _pointer  # (array or pointer, offset): to that element, counting through all rows.
+on_stack: Any = _on_stack  # (type, constant count): to scratch memory, on a cache line.
+copy: Any = _copy  # (to, from, count), for two pointers.
 
 
 @inlined

@@ -135,21 +135,30 @@ def test_the_installed_command_is_this_one():
     assert subprocess.check_output([command, "--version"], text=True) == f"bits {__version__}\n"
 
 
-def test_a_processor_without_avx2_gives_the_same_path(bits, tmp_path):
+@pytest.fixture(params=["generic", "haswell"])
+def older_processor(request, tmp_path):
+    """The environment of a run whose kernels have no vectors beyond SSE2, or none beyond AVX2."""
+    if request.param != "generic" and not host_has("avx512f"):
+        pytest.skip("the other tests run this CPU's own kernels, which are no wider")
+    features = {"NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+popcnt"} if request.param != "generic" else {}
+    return os.environ | {"NUMBA_CPU_NAME": request.param, "NUMBA_CACHE_DIR": str(tmp_path / "cache")} | features
+
+
+@pytest.mark.slow
+def test_an_older_processor_gives_the_same_path(bits, older_processor):
     Panel.random(n=8100, p=4100, causal=12, missing=0.05).write_bed("geno")
     # Enough markers to look ahead, so that the kernels of wide passes run too.
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert_same_paths(run_process("screen", "--bfile", "geno", env=environment), bits("screen", "--bfile", "geno"))
+    assert_same_paths(run_process("screen", "--bfile", "geno", env=older_processor), bits("screen", "--bfile", "geno"))
 
 
-def test_a_processor_without_avx2_gives_the_same_path_on_dosages(bits, tmp_path):
+@pytest.mark.slow
+def test_an_older_processor_gives_the_same_path_on_dosages(bits, older_processor):
     panel = Panel.random(n=200, p=60, causal=6, missing=0.002)
     panel.calls[:] = np.round(0.9 * panel.calls + np.random.default_rng(1).uniform(0, 0.2, panel.calls.shape), 3)
     panel.write_vcf("geno.vcf", "DS")
     panel.write_columns("y.tsv", y=panel.y)
     flags = "screen", "--vcf", "geno.vcf", "--dosage", "--pheno", "y.tsv"
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert_same_paths(run_process(*flags, env=environment), bits(*flags))
+    assert_same_paths(run_process(*flags, env=older_processor), bits(*flags))
 
 
 def test_cached_code_is_loaded_without_the_compiler(panel, clean):

@@ -1,8 +1,11 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bits_cli.genotypes import carriers
 from bits_cli.genotypes.compact import compact
 from bits_cli.genotypes.store import ROUGH_STEPS
 from tests import reference
@@ -24,14 +27,18 @@ def check_store(calls, rows, kind, threads, rng):
     assert stats.mean == pytest.approx(dense.mean)
     assert np.abs(stats.slope) == pytest.approx(1 / dense.deviation)
 
-    vectors = rng.normal(size=(rng.integers(1, 12), len(rows)))
+    vectors = rng.normal(size=(rng.integers(1, 20), len(rows)))
     products = np.empty((len(vectors), dense.p))
     store.multiply(vectors, products)
     assert products == pytest.approx(vectors @ stored.T, abs=1e-9)
 
     chosen = rng.integers(dense.p, size=len(vectors))
-    store.cross(stored[chosen], products, np.arange(len(chosen))[::-1])
-    assert products[::-1] == pytest.approx(stored[chosen] @ stored.T, abs=1e-9)
+    for by_carriers in (False, True):
+        with mock.patch.object(carriers, "is_faster", return_value=by_carriers):
+            for out in [products, *[np.empty(products.shape, np.uint16)] * (store.largest_product < 2**16)]:
+                out[:] = 0
+                store.cross(stored[chosen], out, np.arange(len(chosen))[::-1])
+                assert out[::-1] == pytest.approx(stored[chosen] @ stored.T, abs=1e-9)
     assert products.max() <= store.largest_product
 
     weights, centred = rng.random(len(rows)), stored - stats.centre[:, None]

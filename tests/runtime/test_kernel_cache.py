@@ -140,6 +140,13 @@ def test_jobs_that_compile_at_once_without_locks_each_keep_their_code():
     assert len(entries()) == 2
 
 
+def test_a_cache_that_cannot_be_written_is_still_read():
+    assert run() == "21 compiled"
+    refusal = "\ndef refuse(self): raise PermissionError\ncaching.UserProvidedCacheLocator.ensure_cache_path = refuse"
+    older = "vars(caching).setdefault('UserProvidedCacheLocator', vars(caching).get('_UserProvidedCacheLocator'))"
+    assert run(first=NUMBA + older + refusal) == "21 loaded"
+
+
 def test_a_damaged_entry_is_compiled_again():
     run()
     [entry] = entries()
@@ -147,6 +154,7 @@ def test_a_damaged_entry_is_compiled_again():
     assert [run(), run()] == ["21 compiled", "21 loaded"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_numba_that_cannot_load_compiles(change):
     assert run() == "21 compiled"
@@ -154,6 +162,7 @@ def test_a_numba_that_cannot_load_compiles(change):
     assert run(first=NUMBA + CHANGES[change]) == "21 compiled"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES_TO_SAVING)
 def test_a_numba_that_cannot_save_compiles_and_leaves_nothing(change):
     assert run(first=NUMBA + CHANGES_TO_SAVING[change]) == "21 compiled"

@@ -22,9 +22,10 @@ LOOSE, CLOSE, TIGHT, EXACT = range(4)  # How well a gain is known.
 # The margins below are empirical: the tests hold each stage above the exact gain, with rare markers and few cases.
 _LEAST_MARGIN = 0.02  # For rounding in single precision. It is 2% of the odds, so it costs few exact fits.
 _FURTHEST = 1.2  # Log odds. A weight may then have changed threefold, and the line says little about the mode.
+_MOST_SHRUNK, _STEADY_AHEAD, _STEADY_LEFT = 0.4, 0.25, 1.0  # Within these, the line serves however far it goes.
 _FEWEST_CASES = 10  # With fewer, one marker can separate them all, and the first two bounds can fail.
-# Falls with the cost of the stage. Or an eighth of those in doubt, once the bar is unlikely to rise.
-_AT_ONCE = {LOOSE: 64, CLOSE: 4, TIGHT: 1}
+# Falls with the cost of the stage. Or a quarter of those in doubt, once the bar is unlikely to rise.
+_AT_ONCE = {LOOSE: 128, CLOSE: 4, TIGHT: 1}
 
 
 def standardised(store: Store, positions: Indices) -> Floats:
@@ -100,7 +101,7 @@ class LogisticGains:
         stages, has_bar = self.stages[doubts], bars[0] > -np.inf
         stage = stages[0] if has_bar else stages.max()
         own = np.flatnonzero(stages == stage)
-        own = own[: max(_AT_ONCE[stage], len(own) // 8 if has_bar and stage < TIGHT else 0)]
+        own = own[: max(_AT_ONCE[stage], len(own) // 4 if has_bar and stage < TIGHT else 0)]
         self.advance(stage, doubts[own], bars[own])
 
     def advance(self, stage: int, places: Indices, bars: Floats) -> None:
@@ -134,6 +135,14 @@ class LogisticGains:
         return [part.astype(np.float32) for part in (probabilities, mode.signs, mode.weights, mode.whitened)]
 
     @cached_property
+    def _squares(self) -> Floats:
+        """Times a change of the weights: the relative change of the Hessian, along its axes and along each row."""
+        mode = self._mode
+        rows = mode.rows - (mode.rows @ mode.weights / mode.weights.sum())[:, None]
+        rows = np.square(rows) / (np.square(rows) @ mode.weights + mode.precisions + 1e-6)[:, None]
+        return np.vstack([np.square(mode.whitened), rows]).astype(np.float32)
+
+    @cached_property
     def _prior(self) -> Floats:
         """As `bound_modes` takes it."""
         mode, root = self._mode, self._mode.inverse_root
@@ -155,7 +164,7 @@ class LogisticGains:
         """Two damped Newton steps along the line on which the model's own coefficients make way.
 
         The margin has a term for each thing that this leaves out: the rest of the way (`ahead`), the gradient across
-        the line (`left`), the second-order change of the determinant (`bent`), and higher orders (`moved`).
+        the line (`left`), the second-order change of the determinant (`bent`), and the rest (`higher`).
         """
         mode, precision, (probabilities, signs, weights, whitened) = self._mode, self._precision, self._single
         x = standardised(self._store, places).astype(np.float32)
@@ -181,4 +190,8 @@ class LogisticGains:
         spread = np.log1p((d / precision - 1) * np.maximum(1 - 1.5 * ahead, 0))
         estimate = rise + (left - spread - after @ mode.leverages.astype(np.float32)) / 2
         margin = np.minimum(ahead, 1) + 2 * left + (np.sqrt(left) + bent + np.abs(np.log(d / before))) / 2
-        return np.where(moved < _FURTHEST, estimate + margin + moved**4 / 4 + _LEAST_MARGIN, np.inf)
+        # With few cases most markers move far, but mostly samples without weight. The Hessian then hardly shrinks.
+        shrunk = np.maximum(-(after @ self._squares.T).min(axis=1, initial=0), 1 - d / before)
+        is_steady = (shrunk < _MOST_SHRUNK) & (ahead < _STEADY_AHEAD) & (left < _STEADY_LEFT)
+        higher = np.minimum(np.where(moved < _FURTHEST, moved**4 / 4, np.inf), np.where(is_steady, bent / 4, np.inf))
+        return estimate + margin + higher + 2 * _LEAST_MARGIN  # A twin of a member loses more digits.

@@ -5,19 +5,20 @@ Nothing here links one marker to another, so any block of markers can have its o
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 
 from bits_cli.arrays import Floats, Indices, Mask, locate, slices
-from bits_cli.genotypes.combining import TILE, share_tiles
+from bits_cli.genotypes.combining import GROUP, TILE, Summands, share_tiles, summands
 from bits_cli.model.bounds import settle_best
 from bits_cli.model.covariance.norms import SETTLED_AT_ONCE, Norms
 from bits_cli.model.design import Column, Design
 from bits_cli.model.path import gains
 from bits_cli.model.path.fit import Direction
 from bits_cli.model.priors import TIE, Posterior, Term
+
+_Etas = tuple[Summands, Summands, Floats]  # With the scale.
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class _Sweep:
     """Moves that have been made on a copy of the state, so that they can be made again with fewer."""
 
     plan: list[Move]
-    run: Callable[[int, int, int], None]
+    run: Callable[[], None]
     limits: Indices  # For each thread: how many of the moves it has found no doubt about.
     done: Indices  # For each tile: how many moves it has made.
 
@@ -122,14 +123,15 @@ class Candidates:
     def advance(self, plan: list[Move]) -> tuple[int, Offer]:
         """Make the first move, and as many of the guesses after it as are sure to win here. Gives their number."""
         self._commit()
-        plan, sweep = self._prepare(plan)
-        limits = np.full(self.design.store.threads, len(plan))
-        done = np.zeros(-(-len(self._offset) // TILE), dtype=np.int64)
-        numbers = np.array([(move.directions[0].loading, move.ranking_rss, move.gain) for move in plan]).T.copy()
-        steps = *numbers, np.array([move.column.index for move in plan])
-        state = self._sums, self._after, self._bounds, limits, done
-        self._sweep = _Sweep(plan, partial(sweep, state, self._fixed(), self._terms, steps), limits, done)
+        plan, etas = self._prepare(plan)
+        steps = [(move.directions[0].loading, move.ranking_rss, move.gain, move.column.index) for move in plan]
+        self._sweep = self._new_sweep(plan, etas, self._sums, self._after, np.array(steps))
         return self.retreat(len(plan))
+
+    def _new_sweep(self, plan: list[Move], etas: _Etas, sums: Floats, after: Floats, steps: Floats) -> _Sweep:
+        limits, done = np.full(self.design.store.threads, len(plan)), np.full(-(-len(self._offset) // TILE), -1)
+        run = partial(gains.sweep, *etas, (sums, after, self._bounds, limits, done), self._fixed(), self._terms, steps)
+        return _Sweep(plan, partial(share_tiles, len(limits), len(self._offset), run), limits, done)
 
     def retreat(self, count: int) -> tuple[int, Offer]:
         """Keep no more than this many moves of the last plan, since another block doubts the next."""
@@ -137,7 +139,7 @@ class Candidates:
         assert sweep is not None
         np.minimum(sweep.limits, count, out=sweep.limits)
         while (sweep.done != sweep.taken).any():
-            share_tiles(self.design.store.threads, len(self._offset), sweep.run)
+            sweep.run()
         return sweep.taken, self._best(self._after, sweep.plan[sweep.taken - 1].ranking_rss)
 
     def _pending(self) -> tuple[list[int], Indices]:
@@ -152,13 +154,13 @@ class Candidates:
             self._offset[positions] = -np.inf
             self._sums, self._after, self._sweep = self._after, self._sums, None
 
-    def _prepare(self, plan: list[Move]) -> tuple[list[Move], Callable[..., None]]:
-        """As much of the plan as one sweep can take, and the kernel with the source of its η."""
+    def _prepare(self, plan: list[Move]) -> tuple[list[Move], _Etas]:
+        """As much of the plan as one sweep can take, and the source of its η."""
         design, terms = self.design, len(self._terms)
         cached = plan[: max(min(design.break_even, len(design.cache.table)) - len(self._members), 0)]
         members = self._members + [move.column.index for move in cached]
         if cached and self.norms.is_plain and design.fetch(members, [move.column for move in cached]):
-            return cached, partial(gains.sweep_cached, *self._combinations(cached, members))
+            return cached, self._combinations(cached, members)
         # After a doubt that came to nothing, the last product still has the η of the moves that follow.
         first = next((at for at, move in enumerate(self._multiplied) if move is plan[0]), None)
         if first is None:
@@ -167,22 +169,32 @@ class Candidates:
             if len(self._etas) < len(vectors):
                 self._etas = np.empty((design.store.lanes if len(vectors) > terms else terms, len(self._offset)))
             design.multiply(vectors, self._etas[: len(vectors)])
-        return self._multiplied[first:], partial(gains.sweep_products, self._etas[first * terms :])
+        return self._multiplied[first:], self._as_they_are(self._etas[first * terms : len(self._multiplied) * terms])
 
-    def _combinations(self, plan: list[Move], members: list[int]) -> tuple[Any, ...]:
-        groups, ends = [], []
-        for span in slices(len(plan), gains.GROUP_LANES // len(self._terms)):
+    def _combinations(self, plan: list[Move], members: list[int]) -> _Etas:
+        groups = []
+        for span in slices(len(plan), GROUP // len(self._terms)):
             directions = [direction for move in plan[span] for direction in move.directions]
-            weights = np.zeros((len(directions), len(members)))
-            for row, direction in zip(weights, directions, strict=True):
+            groups.append(np.zeros((len(directions), len(self._members) + span.stop)))
+            for row, direction in zip(groups[-1], directions, strict=True):
                 row[: len(direction.weights)] = direction.weights
-            groups.append(self.design.summands(members, weights))
-            ends.append(len(self._members) + span.stop)
-        own, extra = (tuple(map(np.array, zip(*parts, strict=True))) for parts in zip(*groups, strict=True))
-        return (*self.design.tables(), self.design.store.stats.scale), own, extra, np.array(ends)
+        return *self.design.summands(members, groups), self.design.store.stats.scale
+
+    def _as_they_are(self, etas: Floats) -> _Etas:
+        """Each is the combination of itself alone. The kernel gets the types that cached products would have."""
+        spans = list(slices(len(etas), GROUP // len(self._terms) * len(self._terms)))
+        own = summands(etas, np.arange(len(etas)), [np.eye(span.stop)[span] for span in spans])
+        nothing = summands(self.design.cache.table[:0], np.arange(0), [np.empty((0, 0))] * len(spans))
+        return nothing, own, self._ones
+
+    @cached_property
+    def _ones(self) -> Floats:
+        return np.ones(len(self._offset))
 
     def _bound(self, sums: Floats, rss: float) -> None:
-        gains.bound_gains(sums, self._fixed(), self._terms, rss, self._bounds, 0, len(self._bounds))
+        """Bound each gain from above, so that few need the exact formula."""
+        nothing = [summands(own[:0], np.arange(0), [np.empty((0, 0))]) for own in (self.design.cache.table, sums)]
+        self._new_sweep([], (nothing[0], nothing[1], self._offset), sums, sums, np.array([[0, rss, 0, 0.0]])).run()
 
     def _d(self, sums: Floats, positions: Indices) -> Floats:
         return np.maximum(sums[1:, positions] + self.norms.values[positions], self._terms[:, gains.LOWEST, None])

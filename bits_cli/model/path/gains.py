@@ -1,20 +1,23 @@
 """The loops over all markers that a step of the path needs."""
 
+from math import log
+from typing import Any
+
 import numpy as np
 
 from bits_cli.arrays import Array
-from bits_cli.genotypes.combining import TILE, Summands, combine_tile, tile_buffer
+from bits_cli.genotypes.combining import GROUP, STRIDE, TILE, TILE_SUMS, Summands, combine_tile
 from bits_cli.model.priors import TIE
 from bits_cli.model.ridge import LEAST_LEFT
 from bits_cli.runtime.jit import inlined, kernel
+from bits_cli.runtime.simd import copy, on_stack, pointer
 
 Fixed = tuple[Array, Array, Array]  # Each marker's log weight, its norm and its position in the input.
 State = tuple[Array, Array, Array, Array, Array]  # See `Sweep`.
-Steps = tuple[Array, Array, Array, Array]  # Each step's loading, RSS after it, guessed gain and marker.
 
+LOADING, RSS, GAIN, MARKER = range(4)  # What is known of each step: the RSS is that after it, and the gain a guess.
 POWER, HALF_DF, LOWEST, BARRED = range(4)  # What is known of each term of the posterior.
 BOUND_ERROR = 1e-4  # Of the single-precision bounds, absolute and relative.
-GROUP_LANES = 6  # With this many sums in registers, combining is bound by arithmetic and not by loads.
 
 _PROBE_EVERY = 16  # Tiles. Rivals lie in runs, so a few tiles find most doubts before the rest are swept in vain.
 _BITS_ERROR = 0.06  # The most that log(1 + m) exceeds m·log 2, for a mantissa m.
@@ -47,34 +50,43 @@ def apply_step(eta: Array, loading: float, floor: float, a: Array, d: Array) -> 
         d[marker] = max(d[marker] - eta[marker] * eta[marker], floor)
 
 
-@kernel
-def bound_gains(sums: Array, fixed: Fixed, terms: Array, rss: float, out: Array, start: int, stop: int) -> None:
-    """Bound each gain from above, up to `rough_log`'s error, so that few need the exact formula."""
-    offset, norms, a, bounds = fixed[0][start:stop], fixed[1][start:stop], sums[0, start:stop], out[start:stop]
-    for term in range(len(terms)):
-        left, power, half_df = sums[1 + term, start:stop], terms[term, POWER], terms[term, HALF_DF]
-        lowest, barred = terms[term, LOWEST], terms[term, BARRED]
-        for marker in range(len(bounds)):
-            d = max(norms[marker] + left[marker], lowest)
-            before = np.float64(bounds[marker]) if term else offset[marker]
-            gain = before + power * rough_log(d) + fit_bound(a[marker], d, rss, half_df)
-            bounds[marker] = gain if d > barred else -np.inf
+@inlined
+def _bound_tile(
+    a: Any, left: Any, offset: Any, norms: Any, term: Any, rss: float, bounds: Any, size: int, is_first: bool
+) -> None:
+    """One term's part of a bound on each gain from above, up to `rough_log`'s error."""
+    power, half_df, lowest, barred = term[POWER], term[HALF_DF], term[LOWEST], term[BARRED]
+    for marker in range(size):
+        d, so_far, weight = max(norms[marker] + left[marker], lowest), np.float64(bounds[marker]), offset[marker]
+        gain = (weight if is_first else so_far) + power * rough_log(d) + fit_bound(a[marker], d, rss, half_df)
+        bounds[marker] = gain if d > barred else -np.inf
 
 
 @inlined
 def _step_and_watch(
-    eta: Array, a: Array, left: Array, offset: Array, norms: Array, term: Array, loading: float, rss: float, bar: float
+    eta: Any,
+    scale: Any,
+    a: Any,
+    left: Any,
+    offset: Any,
+    norms: Any,
+    term: Any,
+    loading: float,
+    rss: float,
+    bar: float,
+    size: int,
 ) -> bool:
-    """`apply_step` for a posterior of one term. False proves, without a logarithm or a division, that no gain is `bar`.
+    """`apply_step` for one term. If it is the only one, False proves that no gain is `bar`, without a logarithm.
 
     A float's bits, read as a whole number, rise with its logarithm and lie below it by at most _BITS_ERROR.
     """
     single, power, lowest = np.float32, term[POWER], term[LOWEST]
-    headroom = single(bar - 10 * BOUND_ERROR * (1 + abs(bar)) + power * 127 * LOG_2 - max(power, 0) * _BITS_ERROR)
+    headroom = single(bar - 10 * BOUND_ERROR * (1 + abs(bar)) + power * 127 * LOG_2 - max(power, 0.0) * _BITS_ERROR)
     slope, half_df, scaled_rss = single(power * LOG_2 / 2**23), single(term[HALF_DF]), single(rss * (1 - BOUND_ERROR))
     near = np.int32(0)
-    for marker in range(len(eta)):
-        new_a, new_left = a[marker] - loading * eta[marker], left[marker] - eta[marker] * eta[marker]
+    for marker in range(size):
+        own = eta[marker] * scale[marker]
+        new_a, new_left = a[marker] - loading * own, left[marker] - own * own
         a[marker], left[marker] = new_a, new_left
         d = single(max(norms[marker] + new_left, lowest))
         room = min(headroom - single(offset[marker]) - slope * single(single(d).view(np.int32)), single(1e20))
@@ -84,133 +96,100 @@ def _step_and_watch(
 
 
 @inlined
-def _is_beaten(sums: Array, fixed: Fixed, terms: Array, steps: Steps, step: int, bounds: Array, start: int) -> bool:
+def _is_beaten(
+    after: Array, fixed: Fixed, terms: Array, steps: Array, step: int, bounds: Any, start: int, size: int
+) -> bool:
     """Whether, after this step, a marker of the tile might win in place of the one that was guessed."""
-    rss, to_beat, chosen = steps[1][step], steps[2][step + 1], steps[3]
-    own, reach = bounds[start : start + TILE], np.float32(to_beat - BOUND_ERROR * (1 + abs(to_beat)))
-    contenders = np.int32(0)
-    for marker in range(len(own)):
-        contenders += np.int32(own[marker] >= reach)
-    for marker in range(start, start + len(own) if contenders else start):
-        index = fixed[2][marker]
-        is_rival = bounds[marker] >= reach
-        for earlier in range(step + 2 if is_rival else 0):
-            is_rival &= index != chosen[earlier]
-        if not is_rival:
-            continue
-        gain = fixed[0][marker]
-        for term in range(len(terms)):
-            d = max(fixed[1][marker] + sums[1 + term, marker], terms[term, LOWEST])
-            left = max(1 - sums[0, marker] ** 2 / (d * rss), LEAST_LEFT)
-            gain += terms[term, POWER] * np.log(d) - terms[term, HALF_DF] * np.log(left)
-        if gain > to_beat + (TIE / 2 if index > chosen[step + 1] else -2 * TIE):
-            return True
+    rss, guess, p = pointer(steps, 4 * step)[RSS], pointer(steps, 4 * step + 4), after.shape[1]
+    reach, a = np.float32(guess[GAIN] - BOUND_ERROR * (1 + abs(guess[GAIN]))), pointer(after, start)
+    for marker in range(size):
+        if bounds[marker] >= reach:
+            index, gain = pointer(fixed[2], start)[marker], pointer(fixed[0], start)[marker]
+            for term in range(len(terms)):
+                own = pointer(terms, 4 * term)
+                d = max(pointer(fixed[1], start)[marker] + a[(1 + term) * p + marker], own[LOWEST])
+                gain += own[POWER] * log(d) - own[HALF_DF] * log(max(1 - a[marker] * a[marker] / (d * rss), LEAST_LEFT))
+            earlier = 0
+            while earlier < step + 2 and index != pointer(steps, 4 * earlier)[MARKER]:
+                earlier += 1
+            if earlier == step + 2 and gain > guess[GAIN] + (TIE / 2 if index > guess[MARKER] else -2 * TIE):
+                return True
     return False
 
 
 @kernel
-def _take_steps(
-    etas: Array,
-    eta_start: int,
-    first: int,
-    last: int,
-    limit: int,
-    after: Array,
-    fixed: Fixed,
-    terms: Array,
-    steps: Steps,
-    bounds: Array,
-    start: int,
-) -> int:
-    """The steps first:last on one tile. Gives the limit, which falls to the first step whose sequel is in doubt."""
-    stop = min(start + TILE, len(bounds))
-    own, a, left = slice(eta_start, eta_start + stop - start), after[0, start:stop], after[1, start:stop]
-    offset, norms = fixed[0][start:stop], fixed[1][start:stop]
-    for step in range(first, min(last, limit)):
-        loading, rss, lane = steps[0][step], steps[1][step], (step - first) * len(terms)
-        if len(terms) == 1 and step + 1 < limit:
-            if not _step_and_watch(etas[lane, own], a, left, offset, norms, terms[0], loading, rss, steps[2][step + 1]):
-                continue
-        else:
-            for term in range(len(terms)):
-                apply_step(etas[lane + term, own], 0.0 if term else loading, -np.inf, a, after[1 + term, start:stop])
-        bound_gains(after, fixed, terms, rss, bounds, start, stop)
-        if step + 1 < limit and _is_beaten(after, fixed, terms, steps, step, bounds, start):
-            return step + 1
-    return limit
-
-
-@inlined
-def _tile_order(first: int, last: int) -> Array:
-    probes = -((first - last) // _PROBE_EVERY)
-    order = np.empty(probes + last - first, np.int64)
-    for at in range(len(order)):
-        order[at] = first + (at * _PROBE_EVERY if at < probes else at - probes)
-    return order
-
-
-@inlined
-def _least(limits: Array) -> int:
-    """Loading a kernel that calls NumPy's own would import SciPy."""
-    least: int = limits[0]
-    for limit in limits:
-        least = min(least, limit)
-    return least
-
-
-@inlined
-def _copy_tile(sums: Array, after: Array, start: int) -> None:
-    for row in range(len(sums)):
-        source, target = sums[row, start : start + TILE], after[row, start : start + TILE]
-        for marker in range(len(source)):
-            target[marker] = source[marker]
-
-
-@kernel
-def sweep_products(
-    etas: Array, state: State, fixed: Fixed, terms: Array, steps: Steps, thread: int, first: int, last: int
-) -> None:
-    """Take the steps on these tiles, for as long as each is sure to be the winner. `etas` has their η."""
-    sums, after, bounds, limits, done = state
-    zero = 0 * first  # A literal would have the kernel compiled once more, for that value.
-    for tile in _tile_order(first, last):
-        limit = _least(limits)
-        if done[tile] != limit:
-            start = tile * TILE
-            _copy_tile(sums, after, start)
-            limit = _take_steps(etas, start, zero, limit, limit, after, fixed, terms, steps, bounds, start)
-            done[tile] = limits[thread] = limit
-
-
-@kernel
-def sweep_cached(
-    cached: tuple[Array, Array, Array],
+def sweep(
     own: Summands,
     extra: Summands,
-    ends: Array,
+    scale: Array,
     state: State,
     fixed: Fixed,
     terms: Array,
-    steps: Steps,
+    steps: Array,
     thread: int,
     first: int,
     last: int,
 ) -> None:
-    """The same, with η combined from cached products. The summands have a row for each group of GROUP_LANES."""
+    """Take the steps on these tiles, for as long as each is sure to be the winner, and bound the gains after them.
+
+    A step's η is a combination of the summands × scale, and a group has one for each term of as many steps as fit.
+    A limit of 0 only bounds the gains, at the RSS of the first step.
+    """
     sums, after, bounds, limits, done = state
-    etas, per_group = tile_buffer(), GROUP_LANES // len(terms)
-    for tile in _tile_order(first, last):
-        limit = _least(limits)
-        if done[tile] != limit:
-            start, group = tile * TILE, 0
-            _copy_tile(sums, after, start)
-            while group * per_group < limit:
-                step = group * per_group
-                rows, lanes = ends[group], min(per_group, limit - step) * len(terms)
-                summands = (own[0][group], own[1][group][:rows]), (extra[0][group], extra[1][group])
-                combine_tile(cached[0], summands[0], cached[1], summands[1], cached[2], lanes, etas, start)
-                limit = _take_steps(
-                    etas, 0 * step, step, step + per_group, limit, after, fixed, terms, steps, bounds, start
+    p, count, etas = len(bounds), len(terms), on_stack(np.float64, TILE_SUMS)
+    per_group, probes = GROUP // count, -((first - last) // _PROBE_EVERY)
+    for at in range(probes + last - first):
+        tile, limit = first + (at * _PROBE_EVERY if at < probes else at - probes), len(steps)
+        for other in range(len(limits)):
+            limit = min(limit, pointer(limits, other)[0])
+        if pointer(done, tile)[0] == limit:
+            continue
+        start, size = tile * TILE, min(TILE, p - tile * TILE)
+        a, offset, norms = pointer(after, start), pointer(fixed[0], start), pointer(fixed[1], start)
+        for row in range(count + 1):
+            copy(pointer(after, row * p + start), pointer(sums, row * p + start), size)
+        step = 0
+        while step < max(limit, 1):
+            numbers, is_last, lane = pointer(steps, 4 * step), step + 1 >= limit, step % per_group * count
+            if limit and not lane:
+                combine_tile(own, extra, step // per_group, min(per_group, limit - step) * count, etas, start, size)
+            is_near, bar = is_last or count > 1, 0.0 if is_last else numbers[4 + GAIN]
+            for term in range(count if limit else 0):
+                eta, left, loading = (
+                    pointer(etas, (lane + term) * STRIDE),
+                    pointer(a, (1 + term) * p),
+                    0.0 if term else numbers[LOADING],
                 )
-                group += 1
-            done[tile] = limits[thread] = limit
+                is_near |= _step_and_watch(
+                    eta,
+                    pointer(scale, start),
+                    a,
+                    left,
+                    offset,
+                    norms,
+                    pointer(terms, 0),
+                    loading,
+                    numbers[RSS],
+                    bar,
+                    size,
+                )
+            for term in range(count if is_near else 0):
+                _bound_tile(
+                    a,
+                    pointer(a, (1 + term) * p),
+                    offset,
+                    norms,
+                    pointer(terms, 4 * term),
+                    numbers[RSS],
+                    pointer(bounds, start),
+                    size,
+                    not term,
+                )
+            if (
+                is_near
+                and not is_last
+                and _is_beaten(after, fixed, terms, steps, step, pointer(bounds, start), start, size)
+            ):
+                limit = step + 1
+            step += 1
+        pointer(done, tile)[0] = pointer(limits, thread)[0] = limit

@@ -13,7 +13,7 @@ from bits_cli.model.path.candidates import Candidates, Move
 class Lookahead:
     """How many leaders a block has. The numbers were timed on the benchmark panels, and change no result."""
 
-    leaders: int = 4096
+    leaders: int = 2048
     smallest_block: int = 4096  # With fewer markers, guessing costs more than it saves.
     leader_values: int = 2**24  # Bounds leaders × samples, ...
     least_leaders: int = 512  # ... but fewer than these would guess too badly.

@@ -47,3 +47,22 @@ def test_every_stage_bounds_the_gain_even_under_separation(seed, n, share, penal
     for bar in (np.inf, np.median(truth), -np.inf):
         assert (tight_bounds(bar) >= truth).all()
     assert np.median(tight_bounds(-np.inf) - truth) == pytest.approx(0.025, abs=0.01)
+
+
+@pytest.mark.parametrize(("seed", "cases", "penalty"), [(1, 10, 1e-3), (2, 10, 0.1), (3, 20, 10), (4, 30, 200)])
+def test_the_closer_bound_holds_along_a_path_with_few_cases(seed, cases, penalty):
+    rng, n = np.random.default_rng(seed), 500
+    calls = np.hstack([related_calls(rng, n, 30, 0.01), rng.binomial(2, 5 / n, (n, 10))])
+    store, _ = store_of(calls, np.arange(n))
+    mode, _ = fit_baseline(cases_of(rng, calls, cases / n, effect=3), adjust(rng.normal(size=(1, n))).basis)
+    precision, places, shares = precision_of(penalty, mode), np.arange(len(store.stats.index)), []
+    x = standardised(store, places)
+    for _ in range(5):
+        truth = np.array([mode.extended(column, precision).log_marginal for column in x]) - mode.log_marginal
+        gains = LogisticGains(store, store.reach(), mode, precision)
+        gains.values[:] = np.inf
+        gains.advance(LOOSE, places, np.full(len(places), -np.inf))
+        assert (gains.values >= truth).all()
+        shares.append(np.isfinite(gains.values).mean())
+        mode = mode.extended(x[truth.argmax()], precision)
+    assert max(shares) > 0.5
