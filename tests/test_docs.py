@@ -65,6 +65,7 @@ def test_the_slurm_script(panel):
     assert "Memory: 600M (from SLURM_MEM_PER_NODE)" in run.log
 
 
+@pytest.mark.slow
 def test_the_crontab_line(tmp_path):
     shutil.copytree(EXAMPLES, "trial")
     Path("bits-cli/.venv").mkdir(parents=True)

@@ -1,5 +1,6 @@
 """A command that has our help, and never drops a repeated flag in silence."""
 
+import sys
 from collections import Counter
 from typing import Any
 
@@ -30,3 +31,24 @@ class Command(TyperCommand):
                 raise InputError(f"{name} is given {count} times, and takes one file. Join them, or make several runs.")
             say(f"Warning: {name} is given {count} times, and only the last is used.")
         return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        _keep_arrow_from_pandas()
+        return super().invoke(ctx)
+
+
+class _NoPandas:
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+
+
+def _keep_arrow_from_pandas() -> None:
+    """Arrow imports pandas for its first array, to check that array's type, which takes a fifth of a short run."""
+    import pyarrow as pa
+
+    sys.meta_path.insert(0, finder := _NoPandas())  # type: ignore[arg-type]
+    try:
+        pa.array([0])  # It tries once, and then only if it is asked for a DataFrame.
+    finally:
+        sys.meta_path.remove(finder)  # type: ignore[arg-type]

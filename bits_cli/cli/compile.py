@@ -8,7 +8,7 @@ from bits_cli.runtime.resources import detect_resources
 
 
 def compile(threads: flags.Threads = None, quiet: flags.Quiet = False) -> None:
-    """Compile every command's code for this CPU, so that no later run waits for it."""
+    """Compile every command for this CPU, ahead of the first run."""
     from bits_cli.workflows.compiling import compile_all
 
     with closing(ShownJournal(quiet)) as journal:

@@ -105,8 +105,8 @@ def combine_tile(typing: Any, own: Any, extra: Any, group: Any, lanes: Any, sums
             table, offsets, weights, counts = (context.make_array(each)(context, builder, part) for each, part in parts)
             rows = builder.load(builder.gep(counts.data, [group]))
             starts = (builder.mul(group, builder.sdiv(own.nitems, counts.nitems)) for own in (offsets, weights))
-            own = (builder.gep(array.data, [at]) for array, at in zip((offsets, weights), starts, strict=True))
-            _add_rows(builder, builder.gep(table.data, [start]), *own, rows, lanes, sums, size)
+            offsets, weights = (builder.gep(own.data, [at]) for own, at in zip((offsets, weights), starts, strict=True))
+            _add_rows(builder, builder.gep(table.data, [start]), offsets, weights, rows, lanes, sums, size)
         return context.get_dummy_value()
 
     whole = types.int64

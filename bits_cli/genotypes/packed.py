@@ -184,7 +184,7 @@ class PackedStore:
         flags = np.array([own for vector in vectors for own, _ in vector])
         weights = np.array([weight for vector in vectors for _, weight in vector], dtype=np.float64)
         first_row = np.cumsum([0, *map(len, vectors)])
-        by_slot = self._layout.spread(flags)
+        by_slot, rows = self._layout.spread(flags), np.ascontiguousarray(rows)
         cross: Any
         others: tuple[Array, ...]
         if carriers.is_faster(flags):

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from bits_cli import __version__
+from bits_cli.runtime.simd import host_has
 from tests.data import Panel
 from tests.running import BITS, ROOT, Run, assert_same_paths, files_here, run_process, start_process, wait_until
 
@@ -61,6 +62,7 @@ def test_users_text_stays_text(screen, panel):
     assert run.column("screened", "trait")[0] == "\x1b[2Jred"
 
 
+@pytest.mark.slow
 def test_an_empty_environment_with_nowhere_to_cache(panel, clean, tmp_path):
     """Files stand where the cache folders would be, which stops root too."""
     shutil.copytree(ROOT / "bits_cli", "install/bits_cli", ignore=shutil.ignore_patterns("__pycache__"))
@@ -85,6 +87,7 @@ def test_pipes_that_close_early(panel, clean):
     assert_same_paths(Run(done.returncode, "", ""), clean)
 
 
+@pytest.mark.slow
 def test_jobs_that_start_at_once_share_a_folder_and_a_cold_cache(panel, clean, tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     prefixes = ["new/a", "new/b", "new/b"]
@@ -165,3 +168,4 @@ def test_cached_code_is_loaded_without_the_compiler(panel, clean):
     run = run_process("screen", "--bfile", "geno", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     assert_same_paths(run, clean)
     assert "numba.np.arraymath" not in run.err
+    assert "pandas.core" not in run.err

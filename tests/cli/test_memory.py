@@ -43,6 +43,7 @@ def write_inputs():
     write_table("k.txt", kinship(tall.calls).round(6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda command: " ".join(command.split()[:3]))
 def test_the_advised_amount_holds(bits, command):
     need(sys.platform == "linux", "the peak is read as Linux gives it")

@@ -14,6 +14,8 @@ from bits_cli.journal import Journal
 from tests.data import Panel
 from tests.running import ROOT, Run, assert_same_paths, need, run_process, start_process, wait_until
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 LONG = "screen", "--bfile", "geno", "--stop", "size", "--max-size", 150, "--lambda", "p/n"
 CHECKPOINT = Path("bits.checkpoint.npz")

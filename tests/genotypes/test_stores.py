@@ -72,12 +72,12 @@ def test_padding_is_never_counted(n):
 
 def test_only_the_planes_that_a_marker_needs_are_held():
     rng = np.random.default_rng(0)
-    inbred, outbred = (random_calls(rng, 256, 10, inbred=flag) for flag in (True, False))
+    inbred, outbred = (random_calls(rng, 512, 10, inbred=flag) for flag in (True, False))
     gapped = np.vstack([np.full((1, 10), np.nan), outbred[1:]])
-    sizes = [store_of(calls, np.arange(256))[0].resident_bytes for calls in (inbred, outbred, gapped)]
-    assert sizes[0] == 10 * 32
-    assert sizes[0] < sizes[1] <= 20 * 32
-    assert sizes[2] == sizes[1] + 10 * 32
+    sizes = [store_of(calls, np.arange(512))[0].resident_bytes for calls in (inbred, outbred, gapped)]
+    assert sizes[0] == 10 * 64
+    assert sizes[0] < sizes[1] <= 20 * 64
+    assert sizes[2] == sizes[1] + 10 * 64
 
 
 @pytest.mark.parametrize("n", [7936, 7937, 17_000])
@@ -89,13 +89,15 @@ def test_counts_do_not_overflow_their_bytes(n):
 
 
 @pytest.mark.parametrize(("n", "p", "inbred"), [(769, 600, True), (1600, 300, False), (70_000, 9, False)])
-def test_carriers_add_up_across_tiles_chunks_and_sixteen_bits(n, p, inbred):
+@pytest.mark.parametrize("by_carriers", [False, True])
+def test_products_add_up_across_tiles_chunks_and_sixteen_bits(n, p, inbred, by_carriers):
     rng = np.random.default_rng(n)
     calls = random_calls(rng, n, p, 0 if inbred else 0.02, inbred)
     calls[:, 0] = np.r_[0, 2, np.ones(n - 2) * (2 if inbred else 1)]
     store, _ = store_of(calls, np.arange(n), block_bytes=2**22)
     stored, products = store.columns(np.arange(p)), np.empty((9, p))
-    store.cross(stored[:9], products, np.arange(9))
+    with mock.patch.object(carriers, "is_faster", return_value=by_carriers):
+        store.cross(stored[:9], products, np.arange(9))
     assert products == pytest.approx(stored[:9] @ stored.T, abs=1e-7)
 
 

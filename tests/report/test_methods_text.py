@@ -45,4 +45,4 @@ def test_cases_with_a_kinship():
     about = current(replace(old("linear"), family="binomial"), ill={})
     for part in ("penalised quasi-likelihood", "on the liability scale", "score test with saddlepoint", "0.4 log odds"):
         assert part in methods_paragraph(about)
-    assert "heritability on the liability scale is h = 0.770." in finding(about, about.traits[0], [])
+    assert "heritability on the liability scale is h = 0.770" in finding(about, about.traits[0], [])

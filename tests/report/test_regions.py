@@ -21,6 +21,7 @@ LOCI = [
     MARKERS[index]
     | {"locus": locus, "region": region, "region_start": start, "region_end": end, "is_placed": index != 3}
     | {"probability": 1.05 - locus / 10, "effect_allele": "A"}
+    | dict.fromkeys(["effect_allele_freq", "effect", "se", "variance_explained", "p_heterogeneity"])
     for locus, (index, region, start, end) in enumerate(
         [(0, 1, 9_160_000, 20_010_000), (2, 2, None, None), (1, 1, 9_160_000, 20_010_000), (3, 3, None, None)], 1
     )
@@ -34,7 +35,7 @@ REGIONS = by_region(LOCI, CREDIBLE)
 
 def drawn(region):
     figure, classes = Figure(), {row["locus"]: [{"copies": 0, "samples": 5, "mean": 0.5}] for row in LOCI}
-    regional.draw(figure, region, classes, GENOME, SCAN, None)
+    regional.draw(figure, region, regional.by_genotype(classes, None), GENOME, SCAN, association.ALONE)
     return figure.axes
 
 
@@ -79,7 +80,7 @@ def test_a_lead_without_a_position_borrows_none():
 
 
 def test_the_manhattan_plot_numbers_regions_and_marks_unexplained_markers():
-    association.manhattan(figure := Figure(), GENOME, SCAN, LOCI, ["m5"])
+    association.manhattan(figure := Figure(), GENOME, SCAN, LOCI, association.ALONE, ["m5"])
     [axes] = figure.axes
     assert [(text.get_text(), text.xy[1]) for text in axes.texts] == [("1", 4), ("2", 5), ("3", 6)]
     assert [line.get_xydata().tolist() for line in axes.lines if line.get_marker() == "x"] == [[[END, 8]]]

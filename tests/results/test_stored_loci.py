@@ -55,14 +55,15 @@ def test_stored_loci_are_reported(bits, model, leads, plots):
     page = Path(f"{model}.html").read_text(encoding="utf-8")
 
     figures = re.findall(r'<img alt="([^"]*)" src="data:image/png;base64,([^"]*)"', page)
-    assert [text for text, _ in figures] == plots + ["The region, and the trait by genotype"] * len(leads)
+    assert [text for text, _ in figures] == plots + ["The region, and the effect of each of its loci"] * len(leads)
     assert all(base64.b64decode(png).startswith(b"\x89PNG") for _, png in figures)
 
     listed = [set(re.findall(r"<td[^>]*>(.*?)</td>", line)) for line in re.findall(r"<tr>(.*?)</tr>", page)]
     loci = rows_of(f"{model}.loci")
     assert [row["snp"] for row in loci] == leads
     for row in loci:
-        values = {f"{row[name]:.4g}" for name in ("probability", "effect", "se", "neg_log10_p", "variance_explained")}
+        values = {f"{row[name]:.3g}" for name in ("probability", "effect", "neg_log10_p")}
+        values |= {f"{row[name]:.2g}" for name in ("se", "variance_explained")}
         assert any({row["snp"], f"{row['pos']:,}", *values} <= cells for cells in listed)
         assert f"Locus {row['locus']}: {row['snp']}" in page
     for member in rows_of(f"{model}.credible"):

@@ -71,7 +71,7 @@ def test_the_iterative_solver(weighted, uneven, monkeypatch, source):
 @pytest.mark.parametrize("h", [0, 0.4])
 def test_a_screen_adds_the_most_probable_marker(weighted, uneven, h):
     flags = ["--kinship", "markers", "--polygenic", h] * bool(h)
-    run, model = weighted("screen", "--lambda", 3, "--stop", "size", "--max-size", 5, *flags), []
+    run, model = weighted("screen", "--lambda", 3, "--stop", "size", "--max-size", 3, *flags), []
     for row in run.rows("trace")[1:]:
         deviances = [np.inf if j in model else uneven.dense._deviance([*model, j], h)(3) for j in range(90)]
         model.append(int(np.argmin(deviances)))

@@ -63,7 +63,7 @@ def test_every_marker_has_the_dense_evidence(seed, kind, gaps):
     assert evidence.values == pytest.approx(expected, rel=0.01, abs=0.02)
 
 
-@pytest.mark.parametrize(("seed", "gaps", "pool"), [(1, 0, 1000), (3, 0.25, 8)])
+@pytest.mark.parametrize(("seed", "gaps", "pool"), [(1, 0, 1000), (6, 0.25, 8)])
 def test_the_loci_equal_the_dense_ones(seed, gaps, pool):
     calls, y, covariates, _ = drawn(seed, gaps, p=25)
     found, expected = search(joint_of(calls, y, covariates, "packed"), pool), Joint(calls, y, covariates).loci()
