@@ -36,8 +36,9 @@ class JointConditional:
 
     def tests(self, pool: JointPool) -> dict[int, ScoreTests]:
         """For each trait that has a share of the pool."""
-        shares = pool.shares
-        found = self.panel.each(lambda trait: trait in shares and ScoreTests(shares[trait].pool, self.traits[trait]))
+        shares, traits = pool.shares, self.traits
+        is_light = all(share.pool.has_met(traits[trait]) for trait, share in shares.items())
+        found = self.panel.each(lambda at: at in shares and ScoreTests(shares[at].pool, traits[at]), is_light)
         return {trait: tests for trait, tests in enumerate(found) if tests}
 
     @cached_property

@@ -63,9 +63,12 @@ class Panel:
         for row, own in zip(self.is_observed, samples, strict=True):
             row[own] = 1
 
-    def each(self, function: Callable[[int], Result]) -> list[Result]:
-        """For every trait's number. Those that share their markers also share caches, and so a thread."""
-        threads = self.markers.store.threads if isinstance(self.markers, MarkerBlock) else 1
+    def each(self, function: Callable[[int], Result], is_light: bool = False) -> list[Result]:
+        """For every trait's number. Those that share their markers also share caches, and so a thread.
+
+        Light work gets no threads, which would only wait for the GIL.
+        """
+        threads = self.markers.store.threads if isinstance(self.markers, MarkerBlock) and not is_light else 1
         groups = [[trait for trait, own in enumerate(self._own) if own is markers] for markers in self._indices]
         threads = threads if self.n <= _SIDE_BY_SIDE_UP_TO and len(groups) >= threads else 1
         parts = map_threads(threads, lambda group: {trait: function(trait) for trait in group}, groups)

@@ -45,7 +45,8 @@ class Odds:
             lead, top = self.best(LEAST_LEAD, offset)
             if lead is None or top > 0:
                 return lead
-            if (locus := self.locus_of(lead, not self.evidence.needs_solves or lead.index == present)).log_mass > 0:
+            under_p = not self.evidence.needs_solves or lead.index == present
+            if (locus := self.locus_of(lead, under_p, is_rough=True)).log_mass > 0:
                 return lead
             offset[np.searchsorted(self._pool.index, locus.members)] = -np.inf
         return None
@@ -59,8 +60,11 @@ class Odds:
             bounds[self._pool.links(leads[-1:])[0][0]] = -np.inf
         return leads
 
-    def locus_of(self, lead: Column, under_p: bool = True) -> Locus:
-        """The markers that compete with it: those in LD, both as they are and under P."""
+    def locus_of(self, lead: Column, under_p: bool = True, is_rough: bool = False) -> Locus:
+        """The markers that compete with it: those in LD, both as they are and under P.
+
+        A rough one keeps bounds in place of odds, as soon as they show on which side of 1 its mass lies.
+        """
         evidence, [(places, r2)] = self.evidence, self._pool.links([lead])
         explained = evidence.explained_by(lead, places) if under_p else np.inf
         own = np.searchsorted(self._pool.index, [lead.index])
@@ -68,10 +72,13 @@ class Odds:
         while True:
             competes = (explained >= LOCUS_R2 * evidence.d[places]) | (places == own)
             values, is_exact = np.where(competes, self.log_bounds[places], -np.inf), evidence.is_exact[places]
+            least = np.logaddexp.reduce(values[is_exact], initial=-np.inf)
+            if is_rough and (least > 0 or np.logaddexp.reduce(values) <= 0):
+                kept = evidence.has_exact_norm[places] & (values > -np.inf)
+                return Locus(lead.index, self._pool.index[places[kept]], values[kept], r2[kept])
             doubts = np.flatnonzero(~is_exact)
             doubts = doubts[np.argsort(values[doubts])]
-            tolerated = np.log(NEGLIGIBLE) + np.logaddexp.reduce(values[is_exact], initial=-np.inf)
-            doubts = places[doubts[np.logaddexp.accumulate(values[doubts]) > tolerated][::-1]]
+            doubts = places[doubts[np.logaddexp.accumulate(values[doubts]) > np.log(NEGLIGIBLE) + least][::-1]]
             if not len(doubts):
                 kept = is_exact & (values > -np.inf)
                 return Locus(lead.index, self._pool.index[places[kept]], values[kept], r2[kept])

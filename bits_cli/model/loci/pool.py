@@ -34,10 +34,14 @@ class Pool:
         norms = self.block.norms(heritability)
         return norms if self._positions is None else norms.take(self._positions)
 
+    def has_met(self, given: Conditional) -> bool:
+        """Whether `beside` needs no product."""
+        return self._last is not None and self._last[0] is given.ridge
+
     def beside(self, given: Conditional, scale: Floats | None) -> tuple[Floats, Floats]:
         """Each marker's a, and how much of its xᵀPx the model has spent. `scale` is that of the norms."""
         fit, rows = given.ridge, len(given.through_p)
-        if not self._last or self._last[0] is not fit:
+        if not self._last or not self.has_met(given):
             vectors = np.vstack([given.through_p, *(given.rough or ())[:1]])
             products = self._products.of(vectors, partial(self._multiply, np.float32 if given.rough else np.float64))
             whitened, a, spent = fit.beside(products[1:rows], products[0])
