@@ -30,6 +30,7 @@ _PACKAGE = Path(__file__).parent.parent
 _STARTED = time.time_ns()
 # Parsing would cost more than a small screen. Lint keeps every import absolute.
 _IMPORT = re.compile(rb"^ *(?:from|import) bits_cli((?:\.\w+)*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+AWAITED: dict[Any, Callable[[], object]] = {}  # By signature: a wait for another process that is compiling it.
 _DIGEST = 16
 
 
@@ -86,6 +87,8 @@ class _SharedCache:
         return None
 
     def _load(self, signature: Any, context: Any) -> Any:
+        if wait := AWAITED.pop(signature, None):
+            wait()
         if not (found := self.find(signature, context)):
             return None
         # Numba would first load its whole compiler, and SciPy, which takes longer than a small screen.

@@ -6,19 +6,28 @@ A line there has a kernel's module, its name and its types. The tests fail on a 
 import importlib
 import json
 import os
+import re
+import subprocess
+import sys
+from collections.abc import Iterator
 from concurrent.futures import as_completed
+from contextlib import contextmanager
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any
 
 from numba import types
 
 from bits_cli.journal import Journal
 from bits_cli.runtime import budget
-from bits_cli.runtime.kernel_cache import cached_in
+from bits_cli.runtime.compile_notice import note_compile
+from bits_cli.runtime.kernel_cache import AWAITED, cached_in
 from bits_cli.runtime.processes import process_pool
 from bits_cli.runtime.resources import Resources
 
 SIGNATURES = Path(__file__).with_name("signatures.jsonl")
+_USUAL_SWEEP = re.compile('"sweep".*uint16')  # That of hard calls.
+_AFTER_THE_SWEEP = re.compile('"expand_planes"|"cross_planes".*uint16')
 
 
 def _type_of(described: str | list[Any]) -> Any:
@@ -30,14 +39,46 @@ def _type_of(described: str | list[Any]) -> Any:
     return types.Array(number, int(array[0]), array[1], readonly="readonly" in array) if array else number
 
 
+def _parsed(line: str) -> tuple[Any, tuple[Any, ...]]:
+    module, name, described = json.loads(line)
+    return getattr(importlib.import_module(f"bits_cli.{module}"), name), tuple(map(_type_of, described))
+
+
 def _compile(line: str) -> tuple[bool, Path | None]:
     """Whether it was in the cache already, and the folder in which it now is."""
-    module, name, described = json.loads(line)
-    kernel, signature = getattr(importlib.import_module(f"bits_cli.{module}"), name), tuple(map(_type_of, described))
+    kernel, signature = _parsed(line)
     was_cached = cached_in(kernel, signature) is not None
     if not was_cached:
         kernel.compile(signature)
     return was_cached, cached_in(kernel, signature)
+
+
+@contextmanager
+def sweep_compiling(resources: Resources, genotypes: int) -> Iterator[None]:
+    """Has another process compile the slowest kernel of a screen, while this one compiles the rest."""
+    lines = SIGNATURES.read_text(encoding="utf-8").splitlines()
+    sweep = next(filter(_USUAL_SWEEP.search, lines), None)
+    has_room = resources.threads > 1 and resources.memory > 4 * (budget.PROGRAM + genotypes)
+    if not (has_room and sweep) or cached_in(*_parsed(sweep)):
+        yield
+        return
+
+    def wait() -> None:
+        for line in filter(_AFTER_THE_SWEEP.search, lines):
+            _compile(line)
+        helper.wait()
+
+    # Not by multiprocessing, which would run a Python caller's script again.
+    command = [sys.executable, "-P", "-c", f"import os, {__name__} as own; own._compile({sweep!r}); os._exit(0)"]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    with subprocess.Popen(command, env=environment, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL) as helper:
+        note_compile()
+        AWAITED[signature := _parsed(sweep)[1]] = wait
+        try:
+            yield
+        finally:
+            AWAITED.pop(signature, None)
+            helper.kill()
 
 
 def compile_all(resources: Resources, journal: Journal) -> None:

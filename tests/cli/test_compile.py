@@ -1,11 +1,13 @@
 """`bits compile`, and what a run says when it has to compile."""
 
 import os
+import subprocess
+import sys
 
 import pytest
 
 from tests.data import Panel
-from tests.running import run_process
+from tests.running import Run, assert_same_paths, run_process
 
 
 @pytest.fixture
@@ -18,6 +20,17 @@ def test_a_run_says_once_that_it_compiles(fresh, panel):
     first, later = (fresh("screen", "--bfile", "geno") for _ in range(2))
     assert (first.err.count("Compiling"), first.log.count("Compiling")) == (1, 1)
     assert "Compiling" not in later.err + later.log + str(first.about())
+
+
+@pytest.mark.slow
+def test_the_sweep_comes_from_a_second_process(panel, clean, tmp_path):
+    script = (
+        "import bits_cli; bits_cli.screen('geno', 'pheno.tsv', threads=2, memory='4G', out='own');"
+        "from bits_cli.model.path.gains import sweep; print(len(sweep.stats.cache_hits), len(sweep.stats.cache_misses))"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) == "1 0\n"
+    assert_same_paths(Run(0, "", "", "own"), clean)
 
 
 @pytest.mark.slow

@@ -23,6 +23,7 @@ from bits_cli.results.progress import TraitResult
 from bits_cli.results.provenance import PathEntry, ScreenedTrait, ScreenRun
 from bits_cli.runtime.resources import Resources
 from bits_cli.runtime.threads import blas_threads
+from bits_cli.workflows.compiling import sweep_compiling
 from bits_cli.workflows.hosting import open_host, solver_of
 from bits_cli.workflows.scan import scan_trait, single_tests, with_scan
 from bits_cli.workflows.screen import rows
@@ -54,6 +55,10 @@ class Screen:
         )
 
     def run(self, command: str, cluster: ClusterOptions | None = None) -> Outcome:
+        with sweep_compiling(self._resources, len(self._inputs.genotypes.samples) * len(self._inputs.selection)):
+            return self._run(command, cluster)
+
+    def _run(self, command: str, cluster: ClusterOptions | None) -> Outcome:
         inputs, journal = self._inputs, self._journal
         queue = TraitQueue(inputs, journal)
         warn_of_repeated_ids(inputs.genotypes.markers, ".snplist", journal)
