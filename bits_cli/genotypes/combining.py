@@ -12,18 +12,8 @@ from numba.extending import intrinsic
 from bits_cli.arrays import Array, slices
 from bits_cli.runtime import threads as thread_settings
 from bits_cli.runtime.jit import kernel
-from bits_cli.runtime.simd import (
-    INDEX,
-    broadcast,
-    call,
-    host_has,
-    least,
-    on_stack,
-    pointer,
-    prefetch,
-    switch,
-    vector_at,
-)
+from bits_cli.runtime.pointers import on_stack, pointer
+from bits_cli.runtime.simd import INDEX, broadcast, call, host_has, least, prefetch, switch, vector_at
 from bits_cli.runtime.threads import map_threads
 
 TILE = 512  # Markers whose sums stay in the CPU's cache.

@@ -13,7 +13,8 @@ from numba.extending import intrinsic
 
 from bits_cli.arrays import Array, aligned_empty
 from bits_cli.runtime.jit import kernel
-from bits_cli.runtime.simd import INDEX, call, host_has, least, on_stack, pointer, prefetch, switch, vector_at
+from bits_cli.runtime.pointers import on_stack, pointer
+from bits_cli.runtime.simd import INDEX, call, host_has, least, prefetch, switch, vector_at
 
 WORD_MULTIPLE = 8  # Planes are padded to whole cache lines.
 HAS_VECTOR_POPCOUNT = host_has("avx512vpopcntdq")

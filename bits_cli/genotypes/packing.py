@@ -13,7 +13,8 @@ from numba.extending import intrinsic
 
 from bits_cli.arrays import Array
 from bits_cli.runtime.jit import inlined, kernel
-from bits_cli.runtime.simd import INDEX, data_of, pointer, vector_at
+from bits_cli.runtime.pointers import pointer
+from bits_cli.runtime.simd import INDEX, data_of, vector_at
 
 # Flags that say which planes a marker has.
 COUNTS_A2 = 1

@@ -13,7 +13,8 @@ from numba.extending import intrinsic
 
 from bits_cli.arrays import Array
 from bits_cli.runtime.jit import inlined, kernel
-from bits_cli.runtime.simd import INDEX, data_of, on_stack, pointer, vector_at
+from bits_cli.runtime.pointers import on_stack, pointer
+from bits_cli.runtime.simd import INDEX, data_of, vector_at
 
 LANES = 8  # Real vectors multiplied in one pass: one cache line of doubles.
 WIDE_LANES = 16  # The same in single precision.

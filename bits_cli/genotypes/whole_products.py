@@ -6,6 +6,7 @@ around, and without its low sixteen bits. The two together give it exactly.
 A marker with missing values has two parts: its codes, with the rounded mean in the gaps; and a 1 for each gap.
 """
 
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from numba.extending import intrinsic
 from bits_cli.arrays import Array, Floats, Indices, aligned_empty
 from bits_cli.genotypes.compact import SCALES
 from bits_cli.runtime.jit import inlined, kernel
-from bits_cli.runtime.simd import INDEX, aligned_zeros, call, data_of, host_has, vector_at
+from bits_cli.runtime.pointers import pointer
+from bits_cli.runtime.simd import INDEX, aligned_zeros, call, data_of, host_has, prefetch, vector_at
 
 HIGHEST_CODE = 2**15
 
@@ -26,6 +28,7 @@ _RUN, _GROUP = 3, 4  # Vectors in a run, and parts whose sums fill the registers
 _SAMPLES = _WIDTH * _RUN
 _RUNS = 2112 // _SAMPLES  # So many of a group's runs stay in the L1 cache, ...
 _MARKERS = 24  # ... and so many markers' in the L2.
+_LENGTH = _RUNS * _SAMPLES
 _SPEED = 2.6  # Beside double precision.
 _INT = ir.IntType(32)
 _SHORTS, _INTS = ir.VectorType(ir.IntType(16), _WIDTH), ir.VectorType(_INT, _WIDTH // 2)
@@ -80,35 +83,53 @@ def _add_pairs(builder: Any, left: Any, right: Any) -> Any:
     return builder.add(*halves)
 
 
-@intrinsic
-def _add_runs(typing: Any, values: Any, runs: Any, sums: Any) -> Any:
-    """sums[c] += valuesᵀ(part c of a group), over these runs."""
+def _run_adder(has_gaps: bool) -> Any:
+    """An intrinsic for sums[c] += valuesᵀ(part c of a group), over some runs.
+
+    The gaps lie a row after the values, and their sums `parts` after the others. Those never leave 32 bits.
+    Meanwhile it fetches a part of the codes that come next, from `ahead` on.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         row, group, out = (data_of(context, builder, signature, arguments, at) for at in range(3))
-        size = context.make_array(signature.args[1])(context, builder, arguments[1]).nitems
-        kept = [[cgutils.alloca_once_value(builder, _INTS(None)) for _ in range(2)] for _ in range(_GROUP)]
-        with cgutils.for_range_slice(builder, INDEX(0), size, INDEX(_GROUP * _SAMPLES)) as (start, run):
-            own, others = builder.gep(row, [builder.mul(run, INDEX(_SAMPLES))]), builder.gep(group, [start])
-            vectors = [builder.load(vector_at(builder, own, INDEX(_WIDTH * at), _SHORTS)) for at in range(_RUN)]
-            for part, (wrapped, high) in enumerate(kept):
-                total = _INTS(None)
-                for at, vector in enumerate(vectors):
-                    other = builder.load(vector_at(builder, others, INDEX(_SAMPLES * part + _WIDTH * at), _SHORTS))
-                    total = builder.add(total, _add_pairs(builder, vector, other))
+        runs, parts, ahead = arguments[3:]
+        kept = [[cgutils.alloca_once_value(builder, _INTS(None)) for _ in range(3)] for _ in range(_GROUP)]
+
+        def run_at(data: Any, offset: int) -> list[Any]:
+            return [builder.load(vector_at(builder, data, INDEX(offset + _WIDTH * at), _SHORTS)) for at in range(_RUN)]
+
+        def added(total: Any, left: list[Any], right: list[Any]) -> Any:
+            return reduce(builder.add, map(partial(_add_pairs, builder), left, right), total)
+
+        with cgutils.for_range(builder, runs) as loop:
+            own = builder.gep(row, [builder.mul(loop.index, INDEX(_SAMPLES))])
+            others = builder.gep(group, [builder.mul(loop.index, INDEX(_GROUP * _SAMPLES))])
+            prefetch(builder, ahead, builder.mul(loop.index, INDEX(_SAMPLES)), 2)
+            values, gaps = run_at(own, 0), run_at(own, _LENGTH)
+            for part, (wrapped, high, in_gaps) in enumerate(kept):
+                total = added(_INTS(None), values, other := run_at(others, _SAMPLES * part))
                 builder.store(builder.add(builder.load(wrapped), total), wrapped)
                 builder.store(builder.add(builder.load(high), builder.ashr(total, _INTS([16] * _INTS.count))), high)
-        for part, pair in enumerate(kept):
-            wrapped, high = (
-                call(builder, f"llvm.vector.reduce.add.v{_INTS.count}i32", _INT, builder.load(half)) for half in pair
+                if has_gaps:
+                    builder.store(added(builder.load(in_gaps), gaps, other), in_gaps)
+        for part, own in enumerate(kept):
+            wrapped, high, in_gaps = (
+                call(builder, f"llvm.vector.reduce.add.v{_INTS.count}i32", _INT, builder.load(each)) for each in own
             )
             low = builder.zext(builder.sub(wrapped, builder.shl(high, _INT(16))), INDEX)
-            total = builder.add(builder.shl(builder.sext(high, INDEX), INDEX(16)), low)
-            target = builder.gep(out, [INDEX(part)])
-            builder.store(builder.add(builder.load(target), total), target)
+            totals = builder.add(builder.shl(builder.sext(high, INDEX), INDEX(16)), low), builder.sext(in_gaps, INDEX)
+            for offset, total in list(zip((INDEX(0), parts), totals, strict=True))[: 1 + has_gaps]:
+                target = builder.gep(out, [builder.add(offset, INDEX(part))])
+                builder.store(builder.add(builder.load(target), total), target)
         return context.get_dummy_value()
 
-    return types.void(values, runs, sums), generate
+    def add_runs(typing: Any, values: Any, group: Any, sums: Any, runs: Any, parts: Any, ahead: Any) -> Any:
+        return types.void(values, group, sums, types.int64, types.int64, ahead), generate
+
+    return intrinsic(add_runs)
+
+
+_add_runs, _add_runs_with_gaps = _run_adder(False), _run_adder(True)
 
 
 @inlined
@@ -138,7 +159,7 @@ def cross_whole(
     start: int,
 ) -> None:
     """out[out_rows[c], start + j] = (marker j less its mean, or 0 if missing)ᵀ(column c)."""
-    n, middle, length = codes.shape[1], highest // 2, _RUNS * _SAMPLES
+    n, middle, length = codes.shape[1], highest // 2, _LENGTH
     tile = aligned_zeros(2 * _MARKERS * length // 16).view(np.int16)
     sums = np.empty((2 * _MARKERS, len(totals)), np.int64)
     for first in range(0, len(codes), _MARKERS):
@@ -148,11 +169,17 @@ def cross_whole(
             for at in range(markers):
                 own, filler = codes[first + at, low : low + length], int(means[first + at] + 0.5)
                 _split(own, missing, filler, middle, tile[2 * at * length :], tile[(2 * at + 1) * length :])
+            following = first * n + low + length if low + length < n else (first + _MARKERS) * n
             for group in range(len(runs)):
-                others = runs[group, low // _SAMPLES : low // _SAMPLES + _RUNS]
-                for row in range(2 * markers):
-                    if row % 2 == 0 or known[first + row // 2] < n:
-                        _add_runs(tile[row * length :], others, sums[row, group * _GROUP :])
+                others = pointer(runs, (group * runs.shape[1] * _SAMPLES + low) * _GROUP)
+                count, parts = min(_RUNS, runs.shape[1] - low // _SAMPLES), len(totals)
+                for at in range(markers):
+                    values, target = pointer(tile, 2 * at * length), pointer(sums, 2 * at * parts + group * _GROUP)
+                    ahead = pointer(codes, following + at * n + group % _RUN * _WIDTH)
+                    if known[first + at] < n:
+                        _add_runs_with_gaps(values, others, target, count, parts, ahead)
+                    else:
+                        _add_runs(values, others, target, count, parts, ahead)
         for at in range(markers):
             # The mean's whole part is taken out exactly, so that a marker that hardly varies keeps its digits.
             mean, count = means[first + at], known[first + at]

@@ -16,8 +16,10 @@ from pathlib import Path
 from subprocess import DEVNULL
 from typing import Any
 
+import numpy as np
 from numba import types
 
+from bits_cli.genotypes.sources import Calls, Source
 from bits_cli.journal import Journal
 from bits_cli.runtime import budget
 from bits_cli.runtime.compile_notice import note_compile
@@ -26,8 +28,7 @@ from bits_cli.runtime.processes import process_pool
 from bits_cli.runtime.resources import Resources
 
 SIGNATURES = Path(__file__).with_name("signatures.jsonl")
-_USUAL_SWEEP = re.compile('"sweep".*uint16')  # That of hard calls.
-_AFTER_THE_SWEEP = re.compile('"expand_planes"|"cross_planes".*uint16')
+_MOST_COUNTED = 2**14  # Samples. The products of more may not fit sixteen bits.
 
 
 def _type_of(described: str | list[Any]) -> Any:
@@ -53,18 +54,28 @@ def _compile(line: str) -> tuple[bool, Path | None]:
     return was_cached, cached_in(kernel, signature)
 
 
+def _likely_products(source: Source) -> str:
+    """The type that a screen will keep them in, judged by a few markers. A wrong guess costs only time."""
+    if not isinstance(source, Calls) or not source.marker_count or source.sample_count > _MOST_COUNTED:
+        return "float64"
+    some = source.values(np.linspace(0, source.marker_count - 1, 32).astype(np.int64))
+    return "float64" if np.isnan(some).any() else "uint16"
+
+
 @contextmanager
-def sweep_compiling(resources: Resources, genotypes: int) -> Iterator[None]:
+def sweep_compiling(resources: Resources, source: Source) -> Iterator[None]:
     """Has another process compile the slowest kernel of a screen, while this one compiles the rest."""
-    lines = SIGNATURES.read_text(encoding="utf-8").splitlines()
-    sweep = next(filter(_USUAL_SWEEP.search, lines), None)
-    has_room = resources.threads > 1 and resources.memory > 4 * (budget.PROGRAM + genotypes)
-    if not (has_room and sweep) or cached_in(*_parsed(sweep)):
+    lines, sweep = SIGNATURES.read_text(encoding="utf-8").splitlines(), None
+    if resources.threads > 1 and resources.memory > 4 * (budget.PROGRAM + source.sample_count * source.marker_count):
+        kind = _likely_products(source)
+        sweep = next((line for line in lines if f'"sweep", [["{kind}' in line), None)
+    if not sweep or cached_in(*_parsed(sweep)):
         yield
         return
 
     def wait() -> None:
-        for line in filter(_AFTER_THE_SWEEP.search, lines):
+        needed_next = re.compile(f'"expand_planes"|"cross_planes".*"{kind} 2 C", "int64 1 C"')
+        for line in filter(needed_next.search, lines if isinstance(source, Calls) else []):
             _compile(line)
         helper.wait()
 

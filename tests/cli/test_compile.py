@@ -23,14 +23,16 @@ def test_a_run_says_once_that_it_compiles(fresh, panel):
 
 
 @pytest.mark.slow
-def test_the_sweep_comes_from_a_second_process(panel, clean, tmp_path):
+@pytest.mark.parametrize("missing", [0, 0.05])
+def test_the_sweep_comes_from_a_second_process(bits, missing, tmp_path):
+    Panel.random(missing=missing).write_bed("geno")
     script = (
-        "import bits_cli; bits_cli.screen('geno', 'pheno.tsv', threads=2, memory='4G', out='own');"
+        "import bits_cli; bits_cli.screen('geno', threads=2, memory='4G', out='own');"
         "from bits_cli.model.path.gains import sweep; print(len(sweep.stats.cache_hits), len(sweep.stats.cache_misses))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) == "1 0\n"
-    assert_same_paths(Run(0, "", "", "own"), clean)
+    assert_same_paths(Run(0, "", "", "own"), bits("screen", "--bfile", "geno"))
 
 
 @pytest.mark.slow

@@ -187,6 +187,10 @@ class Binomial(Likelihood):
     def log_marginal(self, members: list[Column]) -> float:
         return self._mode(members).log_marginal - self._mode([]).log_marginal
 
+    def variances(self, members: list[Column]) -> tuple[float, float]:
+        """On the scale of the liability, whose noise has the logistic distribution."""
+        return self.covariance.variance_ratio * np.pi**2 / 3, np.pi**2 / 3
+
     def estimates(self, members: list[Column]) -> tuple[Tests, Floats]:
         """Nearly maximum likelihood, and score tests with the saddlepoint, which hold up when a marker separates."""
         given, chi_squares = self.conditionals(members), np.empty(len(members))

@@ -97,6 +97,13 @@ class Gaussian(Likelihood):
         log_det, rss_share = full.log_det - empty.log_det, full.rss / empty.rss
         return float(Ridge(self.penalty).log_marginal(len(members), log_det, rss_share, self.df))
 
+    def _noise(self, fit: RidgeFit) -> float:
+        return self.unit**2 * fit.rss / max(self.df - 2, 1)
+
+    def variances(self, members: list[Column]) -> tuple[float, float]:
+        noise = self._noise(self._fit(members)[1])
+        return noise * self.covariance.variance_ratio, noise
+
     def estimates(self, members: list[Column]) -> tuple[Tests, Floats]:
         """Generalised least squares. Unless the saddlepoint raises it, the p-value is that of effect/se."""
         flat = replace(self, penalty=1e-12 * self.df)
@@ -128,7 +135,7 @@ class Gaussian(Likelihood):
         x = standardised_columns(self.markers, indices, basis[:1])
         p_x = covariance.apply(standardised_columns(self.markers, indices, basis))
         fit = RidgeFit.of(x @ p_x.T, p_x @ self.y, float(self.y @ covariance.apply(self.y)), self.penalty or 1)
-        noise = self.unit**2 * fit.rss / max(self.df - 2, 1)
+        noise = self._noise(fit)
 
         def solve(traits: Floats) -> Solution:
             traits[0] = self.unit * self.y

@@ -120,6 +120,10 @@ class Likelihood(ABC):
         """log p(y | γ), relative to the empty model."""
 
     @abstractmethod
+    def variances(self, members: list[Column]) -> tuple[float, float]:
+        """Of the polygenic term and of the noise, beside these markers, in the trait's units."""
+
+    @abstractmethod
     def estimates(self, members: list[Column]) -> tuple[Tests, Floats]:
         """Each member given the others, and the share of the variance that it explains."""
 

@@ -10,7 +10,7 @@ from bits_cli.genotypes.combining import GROUP, STRIDE, TILE, TILE_SUMS, Summand
 from bits_cli.model.priors import TIE
 from bits_cli.model.ridge import LEAST_LEFT
 from bits_cli.runtime.jit import inlined, kernel
-from bits_cli.runtime.simd import copy, on_stack, pointer
+from bits_cli.runtime.pointers import copy, on_stack, pointer
 
 Fixed = tuple[Array, Array, Array]  # Each marker's log weight, its norm and its position in the input.
 State = tuple[Array, Array, Array, Array, Array]  # See `Sweep`.
