@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-EXTRAS ?= test,excel,cluster
+EXTRAS ?= test,excel,cluster,sklearn
 BIN := $(VENV)/bin
 comma := ,
 
@@ -9,7 +9,8 @@ comma := ,
 example: $(VENV)/.has-bits
 	$(BIN)/bits screen --bed examples/geno.bed --pheno examples/starch.tsv --lambda p/n \
 		--out build/example --print table
-	$(BIN)/bits loci --bed examples/geno.bed --pheno examples/starch.tsv --scan --report --out build/example
+	$(BIN)/bits loci --bed examples/geno.bed --pheno examples/starch.tsv --genes examples/genes.gff3 \
+		--scan --report --out build/example
 	@echo "The causal markers of this simulated trait:"
 	@cat examples/causal.tsv
 	@echo "The report is build/example.html."
@@ -25,7 +26,8 @@ SIGNATURES := bits_cli/workflows/signatures.jsonl
 signatures: $(VENV)/.has-$(subst $(comma),+,$(EXTRAS)) $(VENV)/.has-readers
 	rm -rf build/kernels
 	: >$(SIGNATURES)
-	BITS_TEST_RECORD=1 NUMBA_CACHE_DIR=$(CURDIR)/build/kernels $(BIN)/pytest -n auto --maxprocesses 4 -k 'not usual_run'
+	BITS_TEST_RECORD=1 NUMBA_CACHE_DIR=$(CURDIR)/build/kernels $(BIN)/pytest -n auto --maxprocesses 4 \
+		--ignore tests/cli/test_compile.py
 	LC_ALL=C sort -u -o $(SIGNATURES) $(SIGNATURES)
 
 # pandas-plink holds NumPy below 2, so it gets an environment of its own.

@@ -6,7 +6,7 @@ from benchmarks.measuring import FOLDER
 USUAL = [
     *(speed.screen, speed.first_run, speed.startup, speed.traits, formats.dosages, formats.hard_calls, scale.cluster),
     *(speed.refinement, speed.loci, speed.scan, speed.cases, speed.trial, scale.memory, kinship.gaps),
-    joint.environments,
+    *(joint.environments, speed.genes),
 ]
 ON_REQUEST = [
     *(speed.methods, speed.long_path, calibration.calls, calibration.prediction, calibration.binary, calibration.tails),

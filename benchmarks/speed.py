@@ -137,6 +137,19 @@ def cases() -> None:
         against(f"`nam`, {share:.0%} cases, λ = p/n, {steps_kept()} steps", cost, "`plink2 --glm`", glm.seconds, 1)
 
 
+def genes() -> None:
+    with (FOLDER / "genome.gff3").open("w") as file:
+        for gene in range(50_000):
+            place = f"chr{gene % 10 + 1}\t.\t{{}}\t{18 * gene + 1}\t{18 * gene + 3000}\t.\t+\t.\t{{}}\n"
+            file.write(place.format("gene", f"ID=gene:g{gene};Name=n{gene};description=A protein of unknown function"))
+            file.write(place.format("mRNA", f"ID=transcript:t{gene};Parent=gene:g{gene};biotype=protein_coding"))
+            file.writelines(place.format("exon", f"Parent=transcript:t{gene};rank={rank}") for rank in range(18))
+    run = partial(bits, "loci", *_EXAMPLE[:4], "--memory", "700M")
+    cost, plain = in_turn(partial(run, "--genes", "genome.gff3"), run)
+    is_met = cost.seconds < 10 and cost.peak_bytes < 700 * 2**20
+    report("`loci --genes`, a million lines", cost, f"without them {plain}", "seconds, within 700M", is_met)
+
+
 def trial() -> None:
     panel, rng = Panel("nam", 5000, 2000), np.random.default_rng(1)
     flags, values = panel.flags()[:2], panel.trait()[:, None] + 3 * rng.normal(size=50) + rng.normal(size=(panel.n, 50))

@@ -1,147 +1,100 @@
-"""The Python interface."""
+"""The Python interface. Its keywords are the commands' own flags, so the two cannot drift apart."""
 
-import os
-import warnings
-from collections.abc import Iterable
-from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bits_cli.errors import InputError
-from bits_cli.journal import Journal
-from bits_cli.options import FilterOptions, LociOptions, ModelOptions, PriorOptions, ScreenOptions
-from bits_cli.runtime.resources import detect_resources
+from bits_cli.cli import loci as loci_command
+from bits_cli.cli import predict as predict_command
+from bits_cli.cli import screen as screen_command
+from bits_cli.python.keywords import Keywords
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
+SCREEN = Keywords(screen_command.screen, kinship="none")
+LOCI = Keywords(loci_command.loci)
+_PREDICT = Keywords(predict_command.predict)
 
-class ScreenResult(NamedTuple):
-    """The tables that `bits screen` writes to PREFIX.screened.parquet and PREFIX.trace.parquet."""
 
+class _ScreenTables(NamedTuple):
     screened: "pa.Table"
     trace: "pa.Table"
 
 
-class LociResult(NamedTuple):
-    """The tables that `bits loci` writes to PREFIX.loci.parquet and PREFIX.credible.parquet."""
-
+class _LociTables(NamedTuple):
     loci: "pa.Table"
     credible: "pa.Table"
 
 
-class _Warnings(Journal):
-    def alert(self, level: str, message: str) -> None:
-        warnings.warn(message, stacklevel=2)
+class ScreenResult(_ScreenTables):
+    """The tables that `bits screen` writes. It unpacks into `screened` and `trace`. The others may be None."""
+
+    proxies: "pa.Table | None" = None
+    scan: "pa.Table | None" = None
 
 
-def screen(
-    genotypes: Any,
-    y: Any = None,
-    *,
-    covariates: Any = None,
-    lambdas: str | float | Iterable[str | float] | None = None,
-    w: str | float | None = None,
-    expected_hits: float | None = None,
-    stop: str | None = None,
-    max_size: int | None = None,
-    method: str = "bits",
-    model_prior: str = "bernoulli",
-    g: str | float | None = None,
-    prior_weights: str | os.PathLike[str] | None = None,
-    kinship: str | os.PathLike[str] | None = "none",
-    polygenic: float | None = None,
-    solver: str = "auto",
-    pcs: int = 0,
-    family: str = "gaussian",
-    case: str | float | None = None,
-    maf: float | None = None,
-    geno: float | None = None,
-    dedup: bool = False,
-    threads: int | None = None,
-    memory: str | None = None,
-) -> ScreenResult:
-    """Screen markers, as `bits screen` does. The keywords mean what the flags of the same name do.
+class LociResult(_LociTables):
+    """The tables that `bits loci` writes. It unpacks into `loci` and `credible`.
 
-    `genotypes` is a path, or samples × markers as a NumPy array, a SciPy sparse matrix or a pandas-plink
-    array. `y` is a table's path, one value for each sample in the genotypes' order (a number, or one of
-    two words; NaN for missing), a mapping from trait names to such values, or None for the trait in the `.fam`.
-    `covariates` is a table's path, a samples × covariates array, or a mapping. pandas objects with an index
-    of text IDs are joined by ID. `kinship` is "markers", "none" or a file's path.
-
-    Bad input raises `InputError`. Warnings, and traits that fail while others succeed, go to `warnings`.
+    `scan`, `effects` and `genes` are None without the keywords `scan`, `joint` and `genes`.
     """
-    from bits_cli.inputs.python_objects import inputs_from_python
-    from bits_cli.workflows.screen.method import Method
-    from bits_cli.workflows.screen.run import Screen
 
-    prior, model = (
-        PriorOptions(_texts(lambdas), _text(w), expected_hits),
-        _model(kinship, polygenic, family, case, solver),
-    )
-    chosen = Method(
-        ScreenOptions(prior, method, stop, max_size, model_prior, _text(g), _path(prior_weights), None, model)
-    )
-    resources, journal = detect_resources(threads, _text(memory)), _Warnings()
-    filters = FilterOptions(maf=maf, geno=geno, dedup=dedup)
-    inputs = inputs_from_python(genotypes, y, covariates, filters, pcs, chosen.model, resources, journal)
-    tables = Screen(inputs, chosen, resources, journal).run("bits_cli.screen").tables
-    return ScreenResult(tables["screened"], tables["trace"])
+    weights: "pa.Table"
+    classes: "pa.Table"
+    ld: "pa.Table"
+    scan: "pa.Table | None" = None
+    effects: "pa.Table | None" = None
+    genes: "pa.Table | None" = None
+
+    @property
+    def variances(self) -> "pa.Table":
+        """For each trait: its heritability without and beside the loci, and the variances beside them, in its units."""
+        import pyarrow as pa
+
+        from bits_cli.results.provenance import LociRun
+
+        names = "h_before", "h", "polygenic_variance", "residual_variance"
+        schema = pa.schema([("trait", pa.string()), ("n", pa.int64()), *((name, pa.float64()) for name in names)])
+        return pa.Table.from_pylist(list(LociRun.of(self.loci).traits) if self.loci.schema.metadata else [], schema)
+
+    def predict(self, genotypes: Any = None, covariates: Any = None, **options: Any) -> "pa.Table":
+        """The table of `bits predict`, whose flags are the keywords. The arguments are as for `loci`."""
+        options = dict(model="from bits_cli.loci", **options)
+        tables = _run(_PREDICT, options, genotypes=genotypes, covariates_given=covariates, model=self.weights)
+        return tables["predictions"]
 
 
-def loci(
-    genotypes: Any,
-    y: Any = None,
-    *,
-    covariates: Any = None,
-    kinship: str | os.PathLike[str] | None = None,
-    polygenic: float | None = None,
-    solver: str = "auto",
-    pcs: int = 0,
-    family: str = "gaussian",
-    case: str | float | None = None,
-    ranks: str = "auto",
-    coverage: float = 0.95,
-    lambdas: str | float | Iterable[str | float] | None = None,
-    expected_hits: float | None = None,
-    prior_weights: str | os.PathLike[str] | None = None,
-    maf: float | None = None,
-    geno: float | None = None,
-    dedup: bool = False,
-    threads: int | None = None,
-    memory: str | None = None,
-) -> LociResult:
+def _run(keywords: Keywords, options: dict[str, Any], **objects: Any) -> dict[str, "pa.Table"]:
+    from bits_cli.python.job import run_command
+
+    return run_command(keywords, options, **objects)
+
+
+def _with_all(kind: Any, tables: dict[str, "pa.Table"]) -> Any:
+    result = kind(*(tables.pop(name) for name in kind._fields))
+    vars(result).update(tables)
+    return result
+
+
+@SCREEN.offered
+def screen(genotypes: Any = None, y: Any = None, *, covariates: Any = None, **options: Any) -> ScreenResult:
+    """Screen markers, as `bits screen` does.
+
+    `genotypes` is a path, a list of paths, or samples × markers as a NumPy array, a DataFrame, a SciPy sparse matrix
+    or a pandas-plink array. `y` is a table's path, one value for each sample in the genotypes' order (a number, or one
+    of two words; NaN for missing), a mapping from trait names to such values, or None for the trait in the `.fam`.
+    `covariates` is a table's path, a samples × covariates array, or a mapping. `kinship` may also be a square array
+    or DataFrame, and `weights` one number for each sample. pandas objects with an index of text IDs are joined by ID.
+
+    Nothing is written without `out`. Bad input raises `InputError`. Warnings, and traits that fail while others
+    succeed, go to `warnings`. Each of the keywords below is a flag of the command.
+    """
+    return _with_all(ScreenResult, _run(SCREEN, options, genotypes=genotypes, y=y, covariates_given=covariates))
+
+
+@LOCI.offered
+def loci(genotypes: Any = None, y: Any = None, *, covariates: Any = None, **options: Any) -> LociResult:
     """Find loci and their credible sets, as `bits loci` does. The arguments are those of `screen`.
 
-    By default the kinship comes from the markers, and h, the sizes of the effects and the prior odds are fitted.
+    Each of the keywords below is a flag of the command.
     """
-    from bits_cli.inputs.python_objects import inputs_from_python
-    from bits_cli.workflows.loci.method import LociMethod
-    from bits_cli.workflows.loci.run import Loci
-
-    model = replace(_model(kinship, polygenic, family, case, solver), ranks=ranks)
-    chosen = LociMethod(LociOptions(_texts(lambdas), expected_hits, _path(prior_weights), coverage, model))
-    resources, journal = detect_resources(threads, _text(memory)), _Warnings()
-    filters = FilterOptions(maf=maf, geno=geno, dedup=dedup)
-    inputs = inputs_from_python(genotypes, y, covariates, filters, pcs, chosen.model, resources, journal)
-    tables = Loci(inputs, chosen, resources, journal).run("bits_cli.loci").tables
-    return LociResult(tables["loci"], tables["credible"])
-
-
-def _model(kinship: object, polygenic: float | None, family: str, case: object, solver: str) -> ModelOptions:
-    if not isinstance(kinship, str | os.PathLike | None):
-        raise InputError('kinship is "markers", "none" or the path of a file. Save a matrix with its IDs first.')
-    return ModelOptions(_text(kinship), polygenic, family, case=_text(case), solver=solver)
-
-
-def _text(value: object) -> str | None:
-    return None if value is None else str(value)
-
-
-def _texts(values: object) -> tuple[str, ...]:
-    several = [values] if isinstance(values, str) or not isinstance(values, Iterable) else values
-    return tuple(str(value) for value in several if value is not None)
-
-
-def _path(value: str | os.PathLike[str] | None) -> Path | None:
-    return None if value is None else Path(value)
+    return _with_all(LociResult, _run(LOCI, options, genotypes=genotypes, y=y, covariates_given=covariates))

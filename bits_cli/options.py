@@ -12,7 +12,13 @@ AUTO, ALWAYS, NEVER = "auto", "always", "never"
 EXACT, ITERATIVE = "exact", "iterative"  # With AUTO, the values of --solver.
 RANK_NORMAL, LOG = "rank-normal", "log"
 REPLICATES = "replicates"  # The value of --weights that is not a column: the number of a sample's rows.
+ARRAY = "the array"  # In place of a file's or a column's name, for what a caller in Python hands over.
 JOINT = "joint"  # In place of a trait's name, for the loci that all traits share.
+# `predict` accepts these flags, but its model has settled what they say.
+IDLE_TABLE_FLAGS = (
+    "covar_name", "categorical", "condition", "pcs", "autosome_num", "adjust_for", "continuous", "trait_column",
+    "value_column", "transform",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -151,6 +157,7 @@ class LociOptions:
     coverage: float = 0.95
     model: ModelOptions = ModelOptions()
     scan: bool = False
+    genes: Path | None = None
 
 
 @dataclass(frozen=True)

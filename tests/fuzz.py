@@ -106,7 +106,20 @@ def write_samples():
             for word in ([f"--{name}"] + [f"{number}/{value}"] * (value is not True))
         ]
         targets += [(str(path), [*flags, *pheno]) for path in sorted(Path(str(number)).iterdir())]
-    return targets + _bgen_samples(panel, pheno) + _plink2_samples(panel, pheno) + _prediction_samples(pheno)
+    targets += _bgen_samples(panel, pheno) + _plink2_samples(panel, pheno)
+    return targets + _prediction_samples(pheno) + _annotation_samples(panel)
+
+
+def _annotation_samples(panel):
+    """With a trait that has a locus, so that genes are listed."""
+    import numpy as np
+
+    from tests.annotation_files import LAYOUTS, random_genes, write_annotation
+
+    genes, trait = random_genes(np.random.default_rng(1), 5, 700, 300), 9 * np.nan_to_num(panel.calls[:, 1], nan=1)
+    pheno = panel.write_columns("strong.tsv", y=trait + np.linspace(0, 1, len(trait)))
+    flags = ["loci", "--bfile", "g", "--pheno", pheno, "--kinship", "none", "--genes"]
+    return [(write_annotation(f"{name}.gff", genes, name, 700), [*flags, f"{name}.gff"]) for name in LAYOUTS]
 
 
 def _prediction_samples(pheno):
@@ -182,7 +195,7 @@ def fuzz(seconds, seed, folder):
         name, flags = targets[runs % len(targets)]
         original, runs = Path(name).read_bytes(), runs + 1
         Path(name).write_bytes(mutate(original, rng))
-        command = flags if flags[0] == "predict" else ["screen", *flags, "--lambda", "1"]
+        command = flags if flags[0] in ("predict", "loci") else ["screen", *flags, "--lambda", "1"]
         sys.argv = ["bits", *command, "--threads", "1", "--memory", "1G"]
         Path("command.txt").write_text(" ".join(sys.argv))
         faulthandler.dump_traceback_later(PATIENCE, exit=True, file=sys.__stderr__)

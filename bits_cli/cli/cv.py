@@ -3,23 +3,38 @@
 from typing import Annotated
 
 from bits_cli.cli import flags
-from bits_cli.cli.flags import flag, group
+from bits_cli.cli.groups import Texts, flag, group, split_commas
+from bits_cli.cli.input_flags import input_flags
 from bits_cli.cli.job import Job
 from bits_cli.options import InputOptions, ModelOptions, PriorOptions, ScreenOptions
 
-_METHODS = "Of bits, holp, fr, loci, gblup. Default: the first three."
 _model_flags = flags.search_model_flags("markers for loci and gblup, else none")
 
 
 def cv(
-    inputs: InputOptions = group(flags.input_flags),
+    inputs: InputOptions = group(input_flags),
     prior: PriorOptions = group(flags.screen_prior_flags),
     model: ModelOptions = group(_model_flags),
     stop: flags.Stop = None,
     max_size: flags.MaxSize = None,
-    methods: Annotated[flags.Texts, flag("--methods", "A,B", _METHODS)] = None,
-    splits: Annotated[int | None, flag("--splits", "N", "Random train/test splits. Default: 10.", min=1)] = None,
-    test_size: Annotated[float | None, flag("--test-size", "X", "Test samples, or their share. Default: 0.2.")] = None,
+    methods: Annotated[
+        Texts,
+        flag(
+            "--methods",
+            "A,B",
+            "Compare these methods, from bits, holp, fr, loci and gblup. Default: bits, holp and fr.",
+        ),
+    ] = None,
+    splits: Annotated[
+        int | None,
+        flag(
+            "--splits", "N", "Split the samples N times at random, into a training and a test set. Default: 10.", min=1
+        ),
+    ] = None,
+    test_size: Annotated[
+        float | None,
+        flag("--test-size", "X", "Put this many samples, or this share of them, in each test set. Default: 0.2."),
+    ] = None,
     folds: Annotated[int | None, flag("--folds", "K", "Use K folds instead of random splits.", min=2)] = None,
     seed: flags.Seed = 1,
     show: flags.Print = None,
@@ -34,7 +49,7 @@ def cv(
         from bits_cli.workflows.cv.run import CrossValidation
         from bits_cli.workflows.cv.splits import SplitOptions
 
-        compared = Methods(ScreenOptions(prior, stop=stop, max_size=max_size, model=model), flags.split_commas(methods))
+        compared = Methods(ScreenOptions(prior, stop=stop, max_size=max_size, model=model), split_commas(methods))
         divisions = SplitOptions(splits, test_size, folds, seed)
         data = job.load(inputs, dry_run, compared.model)
         outcome = CrossValidation(data, compared, divisions, job.resources, job.journal).run(job.command)

@@ -4,6 +4,8 @@ from typing import Any
 
 from typer.core import TyperGroup
 
+from bits_cli.options import IDLE_TABLE_FLAGS
+
 _FILES = "--bed geno.bed --pheno starch.tsv"
 _EXAMPLES = {
     "screen": f"{_FILES} --lambda p/n",
@@ -27,8 +29,14 @@ _SECTIONS = {
     "polygenic solver",
     "Filters": "keep remove extract exclude chr maf mac geno dedup",
     _OWN: "",
-    "Output": "out scan loco proxies report png print dry-run quiet help",
+    "Output": "out scan loco genes proxies report png print dry-run quiet help",
     "Resources": "threads memory resume checkpoint-every workers scheduler",
+}
+# `predict` takes every flag for the inputs, so that a script can share them with `loci`. Two mean something else there.
+_IDLE_IN_PREDICT = *IDLE_TABLE_FLAGS, "extract", "exclude", "chromosomes", "maf", "mac", "geno", "dedup"
+_IN_PREDICT = {
+    "pheno": "Read the model's covariates from this table, if there is no --covar.",
+    "pheno_name": "Predict only these traits. Default: all that the model has.",
 }
 
 
@@ -43,7 +51,10 @@ def write_flags(command: Any, context: Any, formatter: Any) -> None:
     records: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Arguments", *_SECTIONS)}
     for parameter in command.get_params(context):
         is_flag = parameter.param_type_name == "option"
-        if record := parameter.get_help_record(context):
+        record = parameter.get_help_record(context)
+        if command.name == "predict" and record:
+            record = (record[0], _IN_PREDICT.get(parameter.name, record[1])) * (parameter.name not in _IDLE_IN_PREDICT)
+        if record:
             records[section_of.get(max(parameter.opts, key=len), _OWN) if is_flag else "Arguments"].append(record)
     for title, own in records.items():
         if own:

@@ -2,8 +2,9 @@
 
 import shlex
 import sys
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import typer
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from bits_cli.inputs.loading import Inputs
+    from bits_cli.inputs.sources import Sources
     from bits_cli.results.checkpoint import Checkpoint
     from bits_cli.results.outcome import Outcome
 
@@ -41,13 +43,25 @@ class Job:
         self._shows_table, self._has_report = show is not None, report
         self.resources = detect_resources(options.threads, options.memory)
         self.outputs = Outputs(default_prefix if options.out is None else options.out)
-        self.command = shlex.join(["bits", *sys.argv[1:]])
-        self.journal = ShownJournal(options.quiet)
+        self._check_outputs()
+        self.command, self.journal = self._surroundings(options)
         self.journal.note(f"bits {__version__}: {self.command}")
         self.journal.note(self.resources.describe())
         on_next_compile(partial(self.journal.aside, _COMPILING))
         self._has_failures = False
         self._checkpoint: Checkpoint | None = None
+
+    def _surroundings(self, options: RunOptions) -> tuple[str, ShownJournal]:
+        return shlex.join(["bits", *sys.argv[1:]]), ShownJournal(options.quiet)
+
+    def _check_outputs(self) -> None:
+        self.outputs.require_writable()
+
+    @cached_property
+    def sources(self) -> "Sources":
+        from bits_cli.inputs.sources import Sources
+
+        return Sources()
 
     def __enter__(self) -> Self:
         return self
@@ -66,7 +80,7 @@ class Job:
         from bits_cli.inputs.preview import first_rows
 
         self.journal.is_reading = True
-        inputs = load_inputs(options, self.resources, self.journal, model)
+        inputs = load_inputs(options, self.resources, self.journal, model, self.sources)
         self.journal.is_reading = False
         if dry_run:
             queue = TraitQueue(inputs, self.journal)
@@ -86,39 +100,50 @@ class Job:
 
     def checkpoint(
         self, stem: str, resume: ResumeOptions, files: list[dict[str, Any]], *options: object
-    ) -> "Checkpoint":
+    ) -> "Checkpoint | None":
         from bits_cli.results.checkpoint import Checkpoint
         from bits_cli.results.progress import identity
 
         self._checkpoint = Checkpoint(self.outputs, stem, identity(files, *options), resume.interval, self.journal)
         return self._checkpoint
 
-    def write(self, outcome: "Outcome", log: str, others: Mapping[str, Content | None] | None = None) -> None:
-        """The first table is the main one."""
+    def write(self, outcome: "Outcome", log: str, others: Callable[[], Mapping[str, Content | None]] = dict) -> None:
+        """The first table is the main one. `others` gives the files that are no tables, and may warn of them."""
         from bits_cli.results.parquet import superseded, to_parquet
         from bits_cli.results.registry import suffix_of
-        from bits_cli.results.text import tsv_lines
 
-        self._has_failures = bool(outcome.failures)
+        self._has_failures, files = bool(outcome.failures), others()
         self.journal.progress("Writing")
         tables = {suffix_of(name): to_parquet(table) for name, table in outcome.tables.items()}
         outdated = dict.fromkeys(self._checkpoint.suffixes if self._checkpoint else ())
         outdated |= dict.fromkeys(superseded(self.outputs.prefix, outcome.about.made_by))
         text = "".join(f"{line}\n" for line in self.journal.lines).encode()
-        self.commit({**outdated, **(others or {}), **tables, log: text})
-        if self._shows_table:
-            write_output(tsv_lines(next(iter(outcome.tables.values()))))
+        self.commit({**outdated, **files, **tables, log: text})
+        self._show_table(outcome)
         outcome.tables.clear()  # The report reads them back, and a scan is large.
         if self._has_report:
             self.write_report(self.outputs.prefix)
 
-    def write_report(self, prefix: str, png: bool = False) -> None:
+    def _show_table(self, outcome: "Outcome") -> None:
+        from bits_cli.results.text import tsv_lines
+
+        if self._shows_table:
+            write_output(tsv_lines(next(iter(outcome.tables.values()))))
+
+    def write_report(self, prefix: str, png: bool = False, genes: Path | None = None) -> None:
         self.journal.progress("Report")
         from bits_cli.report.page import Report
+        from bits_cli.report.stored import Stored
+        from bits_cli.results.parquet import to_parquet
+        from bits_cli.results.registry import suffix_of
 
-        page = Report(prefix, self.journal)
+        stored = Stored(prefix, has_other_genes=genes is not None)
+        tables = (
+            {suffix_of("genes"): to_parquet(stored.find_genes(genes, self.resources, self.journal))} if genes else {}
+        )
+        page = Report(stored, self.journal)
         html = page.html().encode()
-        self.commit({".html": html, **(page.images if png else {})})
+        self.commit({".html": html, **tables, **(page.images if png else {})})
 
     def commit(self, files: Mapping[str, Content | None]) -> None:
         raise_if_interrupted()

@@ -10,7 +10,7 @@ import typer
 
 from bits_cli.cli import compile, cv, interrupts, loci, predict, refine, report, screen, show, simulate, study
 from bits_cli.cli.command import Command
-from bits_cli.cli.flags import with_groups
+from bits_cli.cli.groups import with_groups
 from bits_cli.cli.help import Commands
 from bits_cli.cli.terminal import say, write_output
 from bits_cli.errors import InputError

@@ -3,7 +3,8 @@
 from typing import Annotated
 
 from bits_cli.cli import flags
-from bits_cli.cli.flags import flag, group
+from bits_cli.cli.groups import flag, group
+from bits_cli.cli.input_flags import input_flags
 from bits_cli.cli.job import Job
 from bits_cli.options import InputOptions, PriorOptions
 
@@ -12,12 +13,17 @@ _prior_flags = flags.prior_flags("n/p^2", "sqrt(n)/p")
 
 def refine(
     screen: Annotated[
-        str | None, flag("--from", "PREFIX", "Search this screen's markers; also the default --out.")
+        str | None,
+        flag(
+            "--from",
+            "PREFIX",
+            "Search only the markers of the screen with this prefix, which is also the default of --out.",
+        ),
     ] = None,
-    inputs: InputOptions = group(flags.input_flags),
+    inputs: InputOptions = group(input_flags),
     prior: PriorOptions = group(_prior_flags),
-    chains: Annotated[int, flag("--chains", "N", "Chains, each at its own temperature.", min=1)] = 10,
-    moves: Annotated[int, flag("--moves", "N", "Moves in each chain.", min=1)] = 50,
+    chains: Annotated[int, flag("--chains", "N", "Search with N chains, each at its own temperature.", min=1)] = 10,
+    moves: Annotated[int, flag("--moves", "N", "Make N moves in each chain.", min=1)] = 50,
     seed: flags.Seed = 1,
     show: flags.Print = None,
     report: flags.Report = False,

@@ -1,10 +1,12 @@
 """`bits screen`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from bits_cli.cli import flags
-from bits_cli.cli.flags import flag, group
+from bits_cli.cli.groups import flag, group
+from bits_cli.cli.input_flags import input_flags
 from bits_cli.cli.job import Job
 from bits_cli.cli.terminal import ShownJournal, write_output
 from bits_cli.errors import InputError
@@ -21,11 +23,20 @@ def screen_flags(
     prior: PriorOptions = group(flags.screen_prior_flags),
     stop: flags.Stop = None,
     max_size: flags.MaxSize = None,
-    method: Annotated[str, flag("--method", "NAME", "bits, fr, sis or holp.")] = "bits",
-    model_prior: Annotated[str, flag("--model-prior", "SPEC", "bernoulli, beta-binomial:A,B or dpp:D.")] = "bernoulli",
-    g: Annotated[str | None, flag("--g", "EXPR", "Zellner's g-prior, in place of --lambda.")] = None,
+    method: Annotated[
+        str, flag("--method", "NAME", "Choose markers by this method: bits, fr (forward regression), sis or holp.")
+    ] = "bits",
+    model_prior: Annotated[
+        str,
+        flag("--model-prior", "SPEC", "Use this prior on the set of markers: bernoulli, beta-binomial:A,B or dpp:D."),
+    ] = "bernoulli",
+    g: Annotated[
+        str | None, flag("--g", "EXPR", "Use Zellner's prior on the effects with this g, in place of --lambda.")
+    ] = None,
     prior_weights: flags.PriorWeights = None,
-    proxies: Annotated[float | None, flag("--proxies", "R2", "List markers in this LD with screened ones.")] = None,
+    proxies: Annotated[
+        float | None, flag("--proxies", "R2", "Also list the markers that have at least this r² with a screened one.")
+    ] = None,
     model: ModelOptions = group(flags.screen_model_flags),
     scan: flags.Scan = False,
     loco: flags.Loco = False,
@@ -35,19 +46,28 @@ def screen_flags(
 
 
 def screen(
-    inputs: InputOptions = group(flags.input_flags),
+    inputs: InputOptions = group(input_flags),
     options: ScreenOptions = group(screen_flags),
-    show: Annotated[str | None, flag("--print", "snps|table", "Also write this to standard output.")] = None,
+    show: Annotated[
+        str | None,
+        flag(
+            "--print",
+            "snps|table",
+            "Also write the screened markers to standard output, as IDs (snps) or as TSV (table).",
+        ),
+    ] = None,
     report: flags.Report = False,
     dry_run: flags.DryRun = False,
     run: flags.RunOptions = group(flags.run_flags),
     resume: flags.ResumeOptions = group(flags.resume_flags),
     cluster: ClusterOptions = group(flags.cluster_flags),
+    *,
+    start: Callable[..., Job] = Job,
 ) -> None:
     """Shorten the markers to a list that misses little."""
     if show not in (None, "snps", "table"):
         raise InputError(f"--print {show!r} is not known. Choose from snps, table.")
-    with Job(run, show=None if show == "snps" else show, report=report) as job:
+    with start(run, show=None if show == "snps" else show, report=report) as job:
         if cluster.workers and not dry_run:
             from bits_cli.runtime.processes import prepare_workers
 
@@ -63,8 +83,12 @@ def screen(
         outcome = work.run(job.command, cluster)
         screened = outcome.tables["screened"]
         _summarise(screened, job.journal)
-        warn_of_changed_names([screened["snp"]], ".snplist", job.journal)
-        job.write(outcome, ".log", {".snplist": "".join(snp_lines(screened)).encode()})
+
+        def snplist() -> dict[str, bytes]:
+            warn_of_changed_names([screened["snp"]], ".snplist", job.journal)
+            return {".snplist": "".join(snp_lines(screened)).encode()}
+
+        job.write(outcome, ".log", snplist)
         if show == "snps":
             write_output(snp_lines(screened))
 

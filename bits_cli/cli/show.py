@@ -9,7 +9,9 @@ from bits_cli.cli.terminal import write_output
 
 
 def show(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .parquet file that bits wrote.", readable=False)],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Print this .parquet file, which bits wrote.", readable=False)
+    ],
 ) -> None:
     """Print a stored table as TSV."""
     from bits_cli.results.parquet import read_stored

@@ -4,41 +4,89 @@ import shlex
 from typing import Annotated
 
 from bits_cli.cli import flags
-from bits_cli.cli.flags import flag, group
+from bits_cli.cli.groups import flag, group
+from bits_cli.cli.input_flags import genotype_flags
 from bits_cli.cli.job import Job
 from bits_cli.cli.terminal import write_output
 from bits_cli.errors import InputError
 from bits_cli.options import GenotypeOptions
 
-_DESIGNS = "A PLINK panel (nam, outbred), or a design of the paper (ind, cs, ar, fac, grp, ext, spfac, spur)."
-_CAUSAL = "Causal markers. Default: 40 in a panel, 10 on your genotypes."
-_HERITABILITY = "Their share of the variance. Default: 0.6 in a panel, 0.3 on your genotypes."
 _SKEW = "Skew each trait on your genotypes, by taking the exponential of its values."
 _OUTLIERS = "Make this share of the samples 5 to 8 standard deviations too high, in each trait on your genotypes."
 _UNTYPED = "Draw the causal markers from a random third of your markers, and list it in OUT.hidden.txt for --exclude."
 _ENVIRONMENTS = "Simulate one trait in N environments on your genotypes, as a trial for bits loci --joint."
 _MISSING = "Leave out this share of each trait's or environment's values, at random."
-_GENETIC = "The polygenic parts of two environments have this correlation. Default: 0.6."
-_NOISE = "The noise of one sample in two environments has this correlation. Default: 0.2."
 
 
 def simulate(
-    design: Annotated[str | None, flag("--design", "NAME", _DESIGNS)] = None,
-    n: Annotated[int | None, flag("--n", "N", "Samples. Default: 100, or the panel's own.", min=3)] = None,
-    p: Annotated[int | None, flag("--p", "P", "Markers. Default: 2000, or the panel's own.", min=1)] = None,
-    genotypes: GenotypeOptions = group(flags.genotype_flags),
-    causal: Annotated[int | None, flag("--causal", "K", _CAUSAL, min=0)] = None,
-    heritability: Annotated[float | None, flag("--heritability", "H2", _HERITABILITY)] = None,
-    polygenic: Annotated[float | None, flag("--polygenic", "H", "A further share, from all your markers.")] = None,
-    traits: Annotated[int | None, flag("--traits", "N", "Traits on your genotypes. Default: 1.", min=1)] = None,
-    prevalence: Annotated[float | None, flag("--prevalence", "P", "Make the top share P of them cases.")] = None,
+    design: Annotated[
+        str | None,
+        flag(
+            "--design",
+            "NAME",
+            "Simulate genotypes too: a PLINK panel (nam, outbred), or a design of the paper (ind, cs, ar, fac, grp, "
+            "ext, spfac, spur).",
+        ),
+    ] = None,
+    n: Annotated[
+        int | None, flag("--n", "N", "Give the design N samples. Default: 100, or the panel's own number.", min=3)
+    ] = None,
+    p: Annotated[
+        int | None, flag("--p", "P", "Give the design P markers. Default: 2000, or the panel's own number.", min=1)
+    ] = None,
+    genotypes: GenotypeOptions = group(genotype_flags),
+    causal: Annotated[
+        int | None,
+        flag(
+            "--causal",
+            "K",
+            "Give each trait K causal markers. Default: 40 in a panel, and 10 on your genotypes.",
+            min=0,
+        ),
+    ] = None,
+    heritability: Annotated[
+        float | None,
+        flag(
+            "--heritability",
+            "H2",
+            "Let the causal markers explain this share of the variance. Default: 0.6 in a panel, and 0.3 on your "
+            "genotypes.",
+        ),
+    ] = None,
+    polygenic: Annotated[
+        float | None,
+        flag(
+            "--polygenic",
+            "H",
+            "Let tiny effects of all your markers explain this further share of the variance. Default: 0.",
+        ),
+    ] = None,
+    traits: Annotated[
+        int | None, flag("--traits", "N", "Simulate N traits on your genotypes. Default: 1.", min=1)
+    ] = None,
+    prevalence: Annotated[
+        float | None,
+        flag("--prevalence", "P", "Make this share of your samples cases, namely those with the highest values."),
+    ] = None,
     skew: Annotated[bool, flag("--skew", None, _SKEW)] = False,
     outliers: Annotated[float | None, flag("--outliers", "SHARE", _OUTLIERS)] = None,
     untyped: Annotated[bool, flag("--untyped", None, _UNTYPED)] = False,
     environments: Annotated[int | None, flag("--environments", "N", _ENVIRONMENTS, min=2)] = None,
     missing: Annotated[float | None, flag("--missing", "SHARE", _MISSING)] = None,
-    genetic_correlation: Annotated[float | None, flag("--genetic-correlation", "R", _GENETIC)] = None,
-    noise_correlation: Annotated[float | None, flag("--noise-correlation", "R", _NOISE)] = None,
+    genetic_correlation: Annotated[
+        float | None,
+        flag(
+            "--genetic-correlation", "R", "Give the polygenic parts of two environments this correlation. Default: 0.6."
+        ),
+    ] = None,
+    noise_correlation: Annotated[
+        float | None,
+        flag(
+            "--noise-correlation",
+            "R",
+            "Give the noise of one sample in two environments this correlation. Default: 0.2.",
+        ),
+    ] = None,
     seed: flags.Seed = 1,
     show: flags.Print = None,
     run: flags.RunOptions = group(flags.run_flags),

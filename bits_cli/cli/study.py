@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Annotated, Any
 
 from bits_cli.cli import flags
-from bits_cli.cli.flags import flag, group
+from bits_cli.cli.groups import Texts, flag, group, split_commas
 from bits_cli.cli.job import Job
 from bits_cli.cli.terminal import show_table
 
@@ -14,14 +14,19 @@ _DESIGNS_ABREAST = 4  # Within 80 columns.
 
 
 def study(
-    n: Annotated[int, flag("--n", "N", "Samples.", min=5)] = 50,
-    p: Annotated[int, flag("--p", "P", "Markers.", min=1)] = 100,
+    n: Annotated[int, flag("--n", "N", "Give each data set N samples.", min=5)] = 50,
+    p: Annotated[int, flag("--p", "P", "Give each data set P markers.", min=1)] = 100,
     designs: Annotated[
-        flags.Texts, flag("--designs", "A,B", "Of ind, cs, ar, fac, grp, ext, spfac, spur. Default: all.")
+        Texts,
+        flag("--designs", "A,B", "Run these designs, from ind, cs, ar, fac, grp, ext, spfac and spur. Default: all."),
     ] = None,
-    replicates: Annotated[int, flag("--replicates", "N", "Data sets for each design.", min=1)] = 100,
-    w: Annotated[str, flag("--w", "EXPR", "Prior inclusion probability of the PP rows.")] = "0.5",
-    pmc: Annotated[bool, flag("--pmc", None, "Also estimate the posterior mass coverage (slow).")] = False,
+    replicates: Annotated[int, flag("--replicates", "N", "Simulate N data sets for each design.", min=1)] = 100,
+    w: Annotated[
+        str, flag("--w", "EXPR", "Use this prior probability of a marker in the paths that stop by the pp rule.")
+    ] = "0.5",
+    pmc: Annotated[
+        bool, flag("--pmc", None, "Also estimate how much of the posterior each screen covers. This is slow.")
+    ] = False,
     seed: flags.Seed = 1,
     show: flags.Print = None,
     run: flags.RunOptions = group(flags.run_flags),
@@ -30,7 +35,7 @@ def study(
     with Job(run, show=show) as job:
         from bits_cli.workflows import study as workflow
 
-        options = workflow.StudyOptions(n, p, flags.split_commas(designs), replicates, w, pmc, seed)
+        options = workflow.StudyOptions(n, p, split_commas(designs), replicates, w, pmc, seed)
         outcome = workflow.study(options, job.command, job.resources, job.journal)
         summary, detection = outcome.tables["study"], outcome.tables["detection"]
         job.write(outcome, ".study.log")

@@ -33,8 +33,12 @@ def write_output(lines: Iterable[str]) -> None:
     """A reader that has seen enough, such as `head`, is not a failure."""
     if sys.stdout is not None:
         with suppress(BrokenPipeError):
-            sys.stdout.buffer.writelines(line.encode() for line in lines)
-            sys.stdout.buffer.flush()
+            if buffer := getattr(sys.stdout, "buffer", None):
+                sys.stdout.flush()
+                buffer.writelines(line.encode() for line in lines)
+            else:  # As in a notebook.
+                sys.stdout.writelines(lines)
+            sys.stdout.flush()
 
 
 class ShownJournal(Journal):

@@ -23,7 +23,7 @@ from bits_cli.journal import Journal
 from bits_cli.model.markers import Markers
 from bits_cli.options import ClusterOptions
 from bits_cli.runtime import budget
-from bits_cli.runtime.processes import prepare_workers
+from bits_cli.runtime.processes import prepare_workers, script_hidden
 from bits_cli.runtime.resources import Resources, format_size
 from bits_cli.version import __version__
 
@@ -133,6 +133,7 @@ def start_local(distributed: Any, workers: int, stack: ExitStack) -> Any:
         "distributed.worker.multiprocessing-method": prepare_workers(),
     }
     stack.enter_context(dask.config.set(settings))
+    stack.enter_context(script_hidden())
     cluster = distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,

@@ -31,6 +31,14 @@ class Covariate:
             return self.values != ""
         return ~np.isnan(self.values) | (self.kind == MARKER)  # A missing call takes the mean.
 
+    def values_as(self, kind: str) -> Array:
+        """Numbers can name categories, but words are no numbers."""
+        if kind == self.kind:
+            return self.values
+        if kind != CATEGORICAL:
+            raise InputError(f"The covariate {self.name!r} holds words, and the model has it as numbers. Check it.")
+        return np.array(["" if np.isnan(value) else f"{value:.15g}" for value in self.values], dtype=object)
+
 
 @dataclass(frozen=True)
 class Term:

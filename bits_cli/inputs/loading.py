@@ -15,12 +15,12 @@ from bits_cli.inputs.cases import Cases, code_cases, not_binary
 from bits_cli.inputs.covariates import CATEGORICAL, NUMERIC, Covariate, condition_covariates
 from bits_cli.inputs.relatedness import GivenKinship, join_kinship
 from bits_cli.inputs.scales import transformed
+from bits_cli.inputs.sources import Sources
 from bits_cli.inputs.suspicions import warn_of_codes, warn_of_outliers
 from bits_cli.inputs.weights import check_weights, sample_weights, weighted_rows
 from bits_cli.journal import Journal
-from bits_cli.options import AUTO, BINOMIAL, LOG, MARKERS, NONE, InputOptions, ModelOptions, TableOptions
+from bits_cli.options import ARRAY, AUTO, BINOMIAL, LOG, MARKERS, NONE, InputOptions, ModelOptions, TableOptions
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.formats import read_genotypes
 from bits_cli.results.provenance import Digests
 from bits_cli.runtime.resources import Resources
 from bits_cli.tables.files import Fingerprint
@@ -28,7 +28,6 @@ from bits_cli.tables.joined import JoinedTable
 from bits_cli.tables.missing import MissingCodes
 from bits_cli.tables.reader import TableReader
 from bits_cli.tables.samples import Samples
-from bits_cli.tables.words import Words
 
 
 @dataclass(frozen=True)
@@ -132,7 +131,11 @@ def table_reader(samples: Samples, options: TableOptions, context: Context) -> T
 
 
 def load_inputs(
-    options: InputOptions, resources: Resources, journal: Journal, model: ModelOptions | None = None
+    options: InputOptions,
+    resources: Resources,
+    journal: Journal,
+    model: ModelOptions | None = None,
+    sources: Sources | None = None,
 ) -> Inputs:
     selection.quality_filter(options.filters)  # Refuse a bad flag before a long read.
     tables = options.tables
@@ -141,28 +144,17 @@ def load_inputs(
         raise InputError(
             f"{flag} cannot be combined with --family binomial, which needs cases and controls. Leave one out."
         )
-    context = context_for(options.tables, resources, journal)
-    return assemble(read_genotypes(options.genotypes, context), options, context, model)
-
-
-def assemble(
-    genotypes: Genotypes,
-    options: InputOptions,
-    context: Context,
-    model: ModelOptions | None,
-    traits: dict[str, Floats] | None = None,
-    covariates: list[Covariate] | None = None,
-    words: dict[str, Words] | None = None,
-) -> Inputs:
-    """`traits`, with their `words`, and `covariates` stand in for the tables, when they come as arrays."""
-    tables, filters, journal = options.tables, options.filters, context.journal
+    context, sources = context_for(tables, resources, journal), sources or Sources()
+    genotypes, filters = sources.read_genotypes(options.genotypes, context), options.filters
     kinship, family = (model.kinship, model.family) if model else (None, None)
     note_genotypes(genotypes, journal)
     journal.progress("Reading the tables")
     reader = table_reader(genotypes.samples, tables, context)
+    (traits, words), covariates = sources.traits(tables, reader), sources.covariates(tables, reader)
     phenotypes = _phenotype_table(genotypes, tables, reader) if traits is None else None
     phenotypes, are_rows_weighted = weighted_rows(phenotypes, model.weights if model else None, tables)
-    covariates = (covariates or []) + _read_covariates(tables, phenotypes, reader)
+    is_at_hand = any(each.name != ARRAY for each in covariates) and not tables.covar
+    covariates += [] if is_at_hand else _read_covariates(tables, phenotypes, reader)
     tests = selection.sample_tests(filters, reader)
     if phenotypes is not None:
         traits = phenotypes.traits([covariate.name for covariate in covariates])
@@ -175,7 +167,7 @@ def assemble(
     )
     covariates += condition_covariates(genotypes, tables.condition)
     _check_covariates(covariates, tables, reader.samples, journal)
-    traits, cases = code_cases(traits or {}, words or {}, model, journal)
+    traits, cases = code_cases(traits or {}, words, model, journal)
     if (filters.maf or filters.mac) and genotypes.source.coding is None:
         raise InputError(
             f"{'--maf' if filters.maf else '--mac'} needs allele counts or dosages, and the range of these values is "
@@ -184,7 +176,7 @@ def assemble(
     chosen, dropped, genome = selection.select_markers(genotypes.markers, filters, reader, journal)
     given = None
     if kinship is not None and kinship not in (MARKERS, NONE):
-        given = join_kinship(kinship, reader, genotypes.source, genome, context)
+        given = join_kinship(sources.kinship(context) or kinship, reader, genotypes.source, genome, context)
         tests[f"not in {given.name}"] = given.row_of >= 0
     reader.finish()
     return Inputs(

@@ -58,11 +58,17 @@ def with_default_kinship(options: ModelOptions, default: str, scans: bool = True
     return replace(options, kinship=kinship)
 
 
-def join_kinship(text: str, reader: TableReader, source: Source, markers: Indices, context: Context) -> GivenKinship:
+def join_kinship(
+    given: str | KinshipFile, reader: TableReader, source: Source, markers: Indices, context: Context
+) -> GivenKinship:
     samples, journal = reader.samples, context.journal
-    if not (path := find_kinship_file(text)):
-        raise InputError(f"--kinship {text!r} is not {MARKERS}, {NONE} or a file that exists. Check the spelling.")
-    file = read_kinship(path, samples, context)
+    if isinstance(given, KinshipFile):
+        file, text = given, str(given.path)
+    elif found := find_kinship_file(given):
+        file, text = read_kinship(found, samples, context), given
+    else:
+        raise InputError(f"--kinship {given!r} is not {MARKERS}, {NONE} or a file that exists. Check the spelling.")
+    path = file.path
     reader.fingerprints += file.fingerprints
     journal.note(f"{path}: a kinship matrix of {file.layout.size:,} samples, as {file.layout.description}.")
 
@@ -72,7 +78,9 @@ def join_kinship(text: str, reader: TableReader, source: Source, markers: Indice
 
     # Without room the values stay unread. The run's plan then refuses, with the amount for the whole run.
     has_room = file.least_memory <= context.resources.memory
-    if file.samples is None:
+    if file.samples is None and file is given and file.layout.size == len(samples):
+        row_of: Indices = np.arange(len(samples))  # Like every other array.
+    elif file.samples is None:
         row_of = _by_order(file, samples, "has no sample IDs", journal)
     elif file.is_numbered:
         row_of = _by_numbers(file, reader, resemblance if has_room else None, journal)

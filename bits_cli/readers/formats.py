@@ -1,5 +1,6 @@
 """Choosing the reader for the genotypes that the user named."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -21,7 +22,7 @@ from bits_cli.readers.maps import parse_map, with_map
 from bits_cli.readers.marker_table import NO_ID, are_numbered, has_id, marker_table, numbered_markers, position
 from bits_cli.readers.matrix_samples import are_serial, settle_samples
 from bits_cli.readers.text_matrix import is_vcftools, read_text_matrix
-from bits_cli.tables.files import file_lines, fingerprint, with_extension
+from bits_cli.tables.files import Fingerprint, file_lines, fingerprint, with_extension
 from bits_cli.tables.limits import GENOTYPE_LINE
 from bits_cli.tables.samples import Samples
 from bits_cli.tables.sheets import Sheet
@@ -106,35 +107,54 @@ def _check_flags(options: GenotypeOptions) -> None:
 def _read_matrix(options: GenotypeOptions, context: Context) -> Genotypes:
     path = options.matrix
     assert path is not None
-    if spared := context.missing.given & {0, 1, 2}:
-        context.journal.note(f"{path}: {min(spared):g} is a genotype here, unless --missing-genotype names it.")
-    missing = context.missing.where_real([0, 1, 2], options.missing_genotype, if_far=False)
-    context = replace(context, missing=missing, coding=parse_coding(options.coding))
-    fingerprints = [fingerprint(path)]
+    context, own = matrix_context(path, options, context), fingerprint(path)
     read, is_blupf90 = _read_by_format(path, options, context)
     coding = read.source.coding
     stated = f"coded {coding}{' (a guess; see --coding)' * read.is_coding_guessed}" if coding else "not allele counts"
     context.journal.note(f"{path}: the values are {stated}.")
 
-    def sheets(beside: list[str], given: Path | None) -> list[Sheet]:
-        paths = [each for suffix in beside if (each := with_extension(path, ".gz", suffix)).is_file()]
-        paths = [each for each in paths if not given or each.resolve() != given.resolve()] + ([given] if given else [])
+    def beside(*suffixes: str) -> list[Path]:
+        return [each for suffix in suffixes if (each := with_extension(path, ".gz", suffix)).is_file()]
+
+    maps = beside(".pos") if is_vcftools(path) else []
+    labelled = with_labels(read, path, options, context, beside(".indv", ".id"), maps, is_blupf90)
+    return replace(labelled, fingerprints=[own, *labelled.fingerprints], is_coding_guessed=read.is_coding_guessed)
+
+
+def matrix_context(name: object, options: GenotypeOptions, context: Context) -> Context:
+    if spared := context.missing.given & {0, 1, 2}:
+        context.journal.note(f"{name}: {min(spared):g} is a genotype here, unless --missing-genotype names it.")
+    missing = context.missing.where_real([0, 1, 2], options.missing_genotype, if_far=False)
+    return replace(context, missing=missing, coding=parse_coding(options.coding))
+
+
+def with_labels(
+    read: Matrix,
+    name: object,
+    options: GenotypeOptions,
+    context: Context,
+    lists: Sequence[Path] = (),
+    maps: Sequence[Path] = (),
+    is_blupf90: bool = False,
+) -> Genotypes:
+    """Those of --samples and --markers, and of the `lists` and `maps` that lie beside the matrix."""
+    fingerprints: list[Fingerprint] = []
+
+    def sheets(beside: Sequence[Path], given: Path | None) -> list[Sheet]:
+        paths = [each for each in beside if not given or each.resolve() != given.resolve()] + ([given] if given else [])
         found = [read_sheet(each, context.resources) for each in paths]
         fingerprints.extend(sheet.fingerprint for sheet in found)
         return found
 
-    samples = settle_samples(read, sheets([".indv", ".id"], options.samples), context.journal)
-    markers = read.markers
-    for sheet in sheets([".pos"] if is_vcftools(path) else [], options.markers):
+    samples, markers = settle_samples(read, sheets(lists, options.samples), context.journal), read.markers
+    for sheet in sheets(maps, options.markers):
         if sheet.name.endswith(".pos") and len(sheet.rows[0].cells if sheet.rows else ()) == 2:
             described = _parse_positions(sheet)
         else:
             described = parse_map(sheet, context.journal, markers, is_blupf90)
         markers = _mapped(markers, described, sheet.name, read.yields_to_map, context)
-    labelled = label_matrix(read.source, path, samples, markers)
-    return replace(
-        labelled, fingerprints=fingerprints, own_traits=read.own_traits, is_coding_guessed=read.is_coding_guessed
-    )
+    labelled = _label_matrix(read.source, name, samples, markers)
+    return replace(labelled, fingerprints=fingerprints, own_traits=read.own_traits)
 
 
 def _read_by_format(path: Path, options: GenotypeOptions, context: Context) -> tuple[Matrix, bool]:
@@ -184,7 +204,7 @@ def _parse_positions(sheet: Sheet) -> pa.Table:
     )
 
 
-def label_matrix(source: Source, name: object, samples: Samples | None, markers: pa.Table | None) -> Genotypes:
+def _label_matrix(source: Source, name: object, samples: Samples | None, markers: pa.Table | None) -> Genotypes:
     samples = Samples.numbered(name, source.sample_count) if samples is None else samples
     markers = numbered_markers(source.marker_count) if markers is None else markers
     for noun, listed, held in (("sample", samples, source.sample_count), ("marker", markers, source.marker_count)):

@@ -1,6 +1,7 @@
 """What the report says of a trait's loci, in words and in a table."""
 
 from collections.abc import Iterator
+from math import exp
 
 from bits_cli.errors import counted, some_of
 from bits_cli.options import BINOMIAL
@@ -89,8 +90,11 @@ def locus_rows(regions: list[ShownRegion]) -> tuple[list[Row], dict[str, str]]:
             position = {"pos": row["pos"] if has_position(row) else None}
             rows.append(row | position | _shortened(row) | (dict.fromkeys(place) if number else place))
     titles = {"region": "region", "chrom": "chr.", "span": "Mb"} if regions[0].number else {"chrom": "chr."}
-    is_joint = any(row["p_heterogeneity"] is not None for row in rows)
-    return rows, titles | _LOCUS | ({"p_heterogeneity": "p equal"} if is_joint else {})
+    titles |= _LOCUS
+    if any(row["p_heterogeneity"] is not None for row in rows):
+        del titles["se"], titles["variance_explained"]  # Of a mean over traits, they say least, and room is short.
+        titles["p_heterogeneity"] = "p equal"
+    return rows, titles | ({"gene": "nearest gene"} if "gene" in rows[0] else {})
 
 
 def _shortened(row: Row) -> Row:
@@ -98,14 +102,37 @@ def _shortened(row: Row) -> Row:
     return {name: row[name] and float(f"{row[name]:.{digits}g}") for name, digits in _DIGITS.items()}
 
 
-def region_text(region: ShownRegion) -> Iterator[Markup]:
+def _is_unequal(row: Row) -> bool:
+    return row["p_heterogeneity"] is not None and row["p_heterogeneity"] < 0.01
+
+
+def _direction(row: Row, about: LociRun) -> str:
+    """Which allele raises the trait."""
+    if not (effect := row["effect"]):
+        return ""
+    what = "the odds of being a case" if about.family == BINOMIAL else "the traits" if about.joint else "the trait"
+    amount = f"by a factor of {exp(min(abs(effect), 700)):.3g}" if about.family == BINOMIAL else f"by {abs(effect):.3g}"
+    if about.joint:
+        amount += " standard deviations" * (about.family != BINOMIAL) + " on average"
+    allele, other = (row["effect_allele"], row["other_allele"])[:: 1 if effect > 0 else -1]
+    unequal = " The effect differs between the traits." * _is_unequal(row)
+    if not (allele and other):
+        return f" Each unit {'more' if effect > 0 else 'less'} of the marker's value raises {what} {amount}.{unequal}"
+    return f" Allele {allele} raises {what}, {amount} for each copy that replaces {other}.{unequal}"
+
+
+def region_text(region: ShownRegion, about: LociRun) -> Iterator[Markup]:
     if region.number:
         yield from _place(region)
     for row, members in zip(region.loci, region.members, strict=True):
         title = f"Locus {row['locus']}: {row['snp']}"
         names = [f"{member['snp']} ({member['pip']:.2f})" for member in members[:_MOST_NAMED]]
         rest = f", and {len(members) - len(names):,} more" * (len(members) > len(names))
-        text = f"Probability {row['probability']:.3f}. The set, with each pip: ", names, f"{rest}."
+        text = (
+            f"Probability {row['probability']:.3f}.{_direction(row, about)} The set, with each pip: ",
+            names,
+            f"{rest}.",
+        )
         if region.number:
             yield tag("p", tag("strong", title), ". ", *text)
         else:

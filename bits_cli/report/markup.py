@@ -16,6 +16,7 @@ code { font-size: 13px }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; overflow-wrap: normal }
 th, td { padding: 2px 7px; text-align: left; border-bottom: 1px solid #e4e4e4 }
 th { white-space: nowrap; position: sticky; top: 0; background: #f3f3f3 }
+.short { max-height: 12rem }
 .number { text-align: right; white-space: nowrap }
 .whole { white-space: nowrap }
 .note { color: #555; font-size: 13px }
@@ -52,7 +53,7 @@ def image(png: bytes, description: str) -> Markup:
     return Markup(f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">')
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], style: str = "") -> Markup:
     body = list(rows)
     styles = [
         {"class_": "number"} if any(type(row[column]) in (int, float) for row in body) else {}
@@ -60,10 +61,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
     ]
 
     def line(cell: str, values: Sequence[object]) -> Markup:
-        return tag("tr", *(tag(cell, value, **style) for value, style in zip(values, styles, strict=True)))
+        return tag("tr", *(tag(cell, value, **own) for value, own in zip(values, styles, strict=True)))
 
     content = tag("table", tag("thead", line("th", header)), tag("tbody", *(line("td", row) for row in body)))
-    return tag("div", content, class_="table")
+    return tag("div", content, class_=f"table {style}".strip())
 
 
 def document(title: str, parts: Iterable[Markup]) -> str:

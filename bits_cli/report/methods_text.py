@@ -6,7 +6,7 @@ from typing import Any
 
 from bits_cli.errors import counted, some_of
 from bits_cli.model.loci.checks import REGION_R2
-from bits_cli.options import BINOMIAL, LOG, MARKERS, NONE
+from bits_cli.options import ARRAY, BINOMIAL, LOG, MARKERS, NONE
 from bits_cli.report.findings import has_regions
 from bits_cli.results.provenance import GenomeWide, LociEntry, LociRun, ScreenRun
 
@@ -73,6 +73,7 @@ def _model(about: GenomeWide) -> list[str]:
         terms.append(f"{counted(about.pcs, 'principal component')} of the markers")
     if kinship != NONE:
         origin = "the centred markers" if kinship == MARKERS else f"the file {Path(kinship).name}"
+        origin = "a given array" if kinship == ARRAY else origin
         terms.append(f"a polygenic term with a kinship matrix from {origin}")
     fit = "the Laplace approximation" if kinship == NONE else "penalised quasi-likelihood"
     kind = f"logistic model, fitted by {fit}," if about.family == BINOMIAL else "linear model"
@@ -119,6 +120,8 @@ def _loci(about: LociRun) -> list[str]:
             "lead by both measures, out to the next marker on each side. Overlapping regions were merged, and a locus "
             "with over 20% of its probability on other chromosomes was left unplaced."
         )
+    if about.genes:
+        sentences.append(f"Candidate genes are those of {Path(about.genes['path']).name} that overlap a region.")
     return sentences
 
 

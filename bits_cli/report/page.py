@@ -8,13 +8,13 @@ from bits_cli.errors import counted
 from bits_cli.journal import Journal
 from bits_cli.model.path.walk import SIZE_CAP
 from bits_cli.options import BINOMIAL, JOINT
-from bits_cli.report import association, canvas, figures, findings, joint, regional
+from bits_cli.report import association, canvas, figures, findings, genes, joint, regional
 from bits_cli.report.genome import Genome, outline
 from bits_cli.report.markup import Markup, document, image, table, tag, warning
 from bits_cli.report.methods_text import methods_paragraph
 from bits_cli.report.stored import Stored
 from bits_cli.results.provenance import LociRun, ScreenRun
-from bits_cli.results.summaries import SURE, Row, ShownRegion, by_region, cv_means, grouped
+from bits_cli.results.summaries import SURE, Row, ShownRegion, by_region, cv_means, grouped, with_nearest_genes
 
 _MOST_ROWS = 2000
 _WARNINGS_ON_TOP = 3
@@ -23,8 +23,8 @@ _MARKER = {"snp": "marker", "chrom": "chromosome", "pos": "position", "effect_al
 
 
 class Report:
-    def __init__(self, prefix: str, journal: Journal) -> None:
-        self._prefix, self._journal, self._stored = prefix, journal, Stored(prefix)
+    def __init__(self, stored: Stored, journal: Journal) -> None:
+        self._prefix, self._journal, self._stored = stored.prefix, journal, stored
         self.images: dict[str, bytes] = {}  # By the suffix that each would have as a file.
         for caution in self._stored.cautions:
             journal.warn(caution)
@@ -87,9 +87,13 @@ class Report:
             "inflation": about.get("inflation"),
         }
 
+    def _loci_of(self, trait: str) -> list[Row]:
+        loci = self._stored.rows("loci", trait)
+        return with_nearest_genes(loci, self._stored.rows("genes", trait)) if self._stored.has("genes") else loci
+
     def _joint(self) -> Iterator[Markup]:
         stored = self._stored
-        about, entry, loci = stored.loci, stored.joint, stored.rows("loci", JOINT)
+        about, entry, loci = stored.loci, stored.joint, self._loci_of(JOINT)
         if not about or not entry:
             return
         regions, count = by_region(loci, stored.rows("credible", JOINT)), len(entry["traits"])
@@ -110,7 +114,7 @@ class Report:
 
     def _loci(self, trait: str, number: int) -> Iterator[Markup]:
         stored = self._stored
-        about, entry, loci = stored.loci, stored.fit(trait), stored.rows("loci", trait)
+        about, entry, loci = stored.loci, stored.fit(trait), self._loci_of(trait)
         if not about or not entry:
             return
         regions, unexplained = by_region(loci, stored.rows("credible", trait)), entry.get("unexplained", [])
@@ -159,12 +163,19 @@ class Report:
             return
         scan = self._stored.scan("loci", trait)
         genome = self._genome(self._stored.rows("credible", trait) + ([] if scan is None else outline(scan)))
+        linked = grouped(self._stored.rows("ld", trait), "region")
+        by_locus = grouped(self._stored.rows("genes", trait), "locus")
+        assert self._stored.loci
         for region in regions[:most]:
-            yield from findings.region_text(region)
-            draw = partial(regional.draw, region=region, panels=panels, genome=genome, scan=scan, test=_test(number))
+            yield from findings.region_text(region, self._stored.loci)
+            has_genes = self._stored.has("genes") and region.span
+            inside = genes.of_region([by_locus.get(row["locus"], []) for row in region.loci]) if has_genes else None
+            view = regional.View(region, linked.get(region.number, []), inside, genome, scan, _test(number))
+            draw = partial(regional.draw, view=view, panels=panels)
             # A released file name, so it keeps the number of a locus: the region's surest.
             name, text = f"locus{region.loci[0]['locus']}", "The region, and the effect of each of its loci"
-            yield self._figure(name, number, text, regional.height_of(region, panels), draw)
+            yield self._figure(name, number, text, regional.height_of(view, panels), draw)
+            yield from () if inside is None else genes.listing(inside)
         if len(regions) > most:
             text = f"The surest {most:,} of {len(regions):,} regions are drawn. For more, run fewer traits."
             yield tag("p", text, class_="note")

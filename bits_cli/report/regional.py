@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from bits_cli.arrays import Floats
 from bits_cli.report.association import GREYS, LOG_P, distinct, heights_in
 from bits_cli.report.canvas import COLOURS, Figure, label_of
+from bits_cli.report.genes import TRACK_INCHES, track
 from bits_cli.report.genome import Genome, positions
 from bits_cli.results.summaries import Row, ShownRegion, has_position
 
@@ -35,23 +36,45 @@ def by_genotype(classes: dict[int, list[Row]], value: str | None) -> Panels:
     return Panels(lambda axes, lead, _: _by_genotype(axes, classes[lead["locus"]], value, lead["effect_allele"]))
 
 
-def height_of(region: ShownRegion, panels: Panels) -> float:
-    if (count := len(region.loci)) == 1:
-        return max(_PLOT_INCHES, panels.inches + _LABEL_INCHES)
-    return _PLOT_INCHES + (panels.inches + _LABEL_INCHES) * -(-count // _ACROSS)
+@dataclass(frozen=True)
+class View:
+    """One region, with what is known around it."""
+
+    region: ShownRegion
+    linked: list[Row]  # Its markers' r² with the leads. Results of earlier releases have none.
+    genes: list[Row] | None  # Nearest first. None without an annotation.
+    genome: Genome
+    scan: pa.Table | None
+    test: str  # What the scan's p-values are of.
+
+    @property
+    def inches(self) -> float:
+        return _PLOT_INCHES + TRACK_INCHES * (self.genes is not None)
 
 
-def draw(figure: Figure, region: ShownRegion, panels: Panels, genome: Genome, scan: pa.Table | None, test: str) -> None:
-    """`test` says what the scan's p-values are of."""
+def height_of(view: View, panels: Panels) -> float:
+    if (count := len(view.region.loci)) == 1:
+        return max(view.inches, panels.inches + _LABEL_INCHES)
+    return view.inches + (panels.inches + _LABEL_INCHES) * -(-count // _ACROSS)
+
+
+def draw(figure: Figure, view: View, panels: Panels) -> None:
     figure.set_layout_engine("none")  # Fitting the layout would take most of the time.
-    height, is_single = height_of(region, panels), len(region.loci) == 1
+    region, height = view.region, height_of(view, panels)
+    is_single = len(region.loci) == 1
 
     def add(left: float, width: float, top: float, inches: float) -> Any:
         return figure.add_axes((left, 1 - (top + inches) / height, width, inches / height))
 
     width = 0.56 - panels.margin if is_single else 0.86
-    points = _sets(add(0.07, width, 0.22, 1.9), region, genome, scan, test)
+    points = _sets(plot := add(0.07, width, 0.22, 1.9), view)
     figure.colorbar(points, cax=add(0.08 + width, 0.012, 0.22, 1.9)).ax.set_title("r²", fontsize=9, pad=2)
+    if view.genes is not None:
+        (below := add(0.07, width, 2.17, TRACK_INCHES - 0.05)).sharex(plot)
+        below.set_xlabel(plot.get_xlabel())
+        plot.set_xlabel("")
+        plot.tick_params(labelbottom=False)
+        track(below, view.genes, width * figure.get_figwidth())
     for number, lead in enumerate(region.loci):
         down, across = divmod(number, _ACROSS)
         if is_single:
@@ -61,17 +84,20 @@ def draw(figure: Figure, region: ShownRegion, panels: Panels, genome: Genome, sc
                 0.07 + panels.margin + (0.245 - panels.margin / 3) * across,
                 (panels.inches + _LABEL_INCHES) * down,
             )
-            axes = add(left, 0.17, _PLOT_INCHES + top + 0.25, panels.inches)
+            axes = add(left, 0.17, view.inches + top + 0.25, panels.inches)
         axes.set_title(f"Locus {lead['locus']}: {label_of(lead['snp'], 18)}", fontsize=8, pad=3)
         panels.draw(axes, lead, not across)
 
 
-def _sets(axes: Any, region: ShownRegion, genome: Genome, scan: pa.Table | None, test: str) -> Any:
+def _sets(axes: Any, view: View) -> Any:
+    region, genome, scan = view.region, view.genome, view.scan
     lead, sets = region.loci[0], region.members
     if has_position(lead) and not region.is_scattered:
         sets = [[row for row in own if row["chrom"] == lead["chrom"] and has_position(row)] for own in sets]
         places = [np.array([row["pos"] for row in own]) / 1e6 for own in sets]
         _chromosome(axes, region, np.concatenate(places), scan)
+        in_sets = {row["marker_index"] for own in sets for row in own}
+        _linked(axes, [row for row in view.linked if row["marker_index"] not in in_sets], scan)
     else:  # No stretch of one chromosome would be true.
         places = [np.array([genome.place(row) for row in own]) for own in sets]
         _whole_genome(axes, genome, np.concatenate(places), scan)
@@ -94,7 +120,7 @@ def _sets(axes: Any, region: ShownRegion, genome: Genome, scan: pa.Table | None,
             columnspacing=0.5,
             handletextpad=0,
         )
-    axes.set_ylabel("pip" if scan is None else f"{LOG_P}, {test}")
+    axes.set_ylabel("pip" if scan is None else f"{LOG_P}, {view.test}")
     axes.set_ylim(0, 1.15 if scan is None else axes.get_ylim()[1] * 1.1)
     return points
 
@@ -112,6 +138,14 @@ def _chromosome(axes: Any, region: ShownRegion, shown: Floats, scan: pa.Table | 
     axes.set_xlabel(f"Chromosome {label_of(name)}, Mb{rest}")
     axes.ticklabel_format(axis="x", useOffset=False, style="plain")
     axes.locator_params("x", nbins=6)
+
+
+def _linked(axes: Any, linked: list[Row], scan: pa.Table | None) -> None:
+    """Each by its r² with the lead that it follows most. Without a scan, those outside the sets lie at a pip of 0."""
+    rows = sorted(linked, key=lambda row: row["r2"])
+    heights = np.zeros(len(rows)) if scan is None else heights_in(scan, rows)
+    places, colours = [row["pos"] / 1e6 for row in rows], [row["r2"] for row in rows]
+    axes.scatter(places, heights, 14, colours, zorder=0.8, **_DOTS | {"linewidths": 0})
 
 
 def _whole_genome(axes: Any, genome: Genome, shown: Floats, scan: pa.Table | None) -> None:

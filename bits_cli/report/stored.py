@@ -1,15 +1,21 @@
 """The results under a prefix, without those that belong to other runs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bits_cli.errors import InputError
+from bits_cli.journal import Journal
 from bits_cli.options import JOINT
+from bits_cli.report.findings import has_regions
+from bits_cli.results.genes import Genes
 from bits_cli.results.parquet import read_result
 from bits_cli.results.provenance import (
+    KEY,
     Analysis,
     GenomeWide,
     JointEntry,
@@ -21,15 +27,18 @@ from bits_cli.results.provenance import (
 )
 from bits_cli.results.registry import TABLES, path_of
 from bits_cli.results.summaries import Row, grouped
+from bits_cli.runtime.resources import Resources
 from bits_cli.tables.files import digest_of
 
-# The scan is apart: either of two commands makes it, and it is too large to be held as rows.
-_FILES = {name: entry for name, entry in TABLES.items() if entry.in_report and name != "scan"}
+# Two are apart: either of two commands makes the scan, which is too large for rows, and the genes can come later.
+_FILES = {name: entry for name, entry in TABLES.items() if entry.in_report and name not in ("scan", "genes")}
 _TOP_MODELS = 10
 
 
 class Stored:
-    def __init__(self, prefix: str) -> None:
+    def __init__(self, prefix: str, has_other_genes: bool = False) -> None:
+        self.prefix = prefix
+
         def exists(name: str) -> bool:
             return path_of(prefix, name).exists()
 
@@ -54,6 +63,29 @@ class Stored:
         runs = {about.run: command for command, about in self.about.items()}
         self.scanned_by = None if self._scan is None else runs.get(Analysis.of(self._scan).run)
         self.cautions = list(self._find_mixtures())
+        if self.loci and exists("genes") and not has_other_genes:
+            self._use_genes(read_result(prefix, "genes"))
+
+    def _use_genes(self, genes: pa.Table) -> None:
+        about, run = LociRun.of(genes), self.about["loci"]
+        if (about.run, about.created) == (run.run, run.created):
+            self.about["loci"], self._rows["genes"] = about, grouped(genes.to_pylist(), "trait")
+        else:
+            self.cautions.append("The genes belong to another run, and are left out. Pass --genes again.")
+
+    def find_genes(self, path: Path, resources: Resources, journal: Journal) -> pa.Table:
+        """For the page. The table has the loci's provenance, with the annotation and its warnings."""
+        if not self.loci or not all(map(has_regions, self.loci.traits)):
+            raise InputError(
+                f"--genes lists the genes in the regions of loci, and {self.prefix} has none. Run bits loci."
+            )
+        genes = Genes(path, self.loci.chromosomes, resources, journal)
+        table = genes.table(read_result(self.prefix, "loci"), read_result(self.prefix, "credible"))
+        about = replace(
+            self.loci, genes=genes.fingerprint, warnings=[*self.loci.warnings, *journal.record()["warnings"]]
+        )
+        self._use_genes(table := table.replace_schema_metadata({KEY: about.to_json()}))
+        return table
 
     def _find_mixtures(self) -> Iterator[str]:
         if self._scan is not None and not self.scanned_by:

@@ -21,10 +21,13 @@ Content = bytes | Iterable[bytes]
 
 class Outputs:
     def __init__(self, prefix: str) -> None:
-        """Refuses a place that cannot be written, before any work is done."""
         is_folder = os.path.basename(prefix) in ("", ".", "..")
         self.prefix = os.path.join(prefix, "bits") if is_folder else prefix
         self.folder = Path(self.prefix).parent
+
+    def require_writable(self) -> None:
+        """Before any work is done."""
+        prefix = self.prefix
         if len(os.fsencode(Path(self.prefix).name)) > _LONGEST_NAME:
             raise InputError(f"--out {prefix}: the name is too long for a file. Choose a shorter one.")
         try:

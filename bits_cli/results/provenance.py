@@ -40,6 +40,8 @@ class LociEntry(ModelEntry):
     h: float | None
     prior_odds: float
     log_posterior: float
+    polygenic_variance: NotRequired[float]
+    residual_variance: NotRequired[float]
     h_searched: NotRequired[float | None]
     effect_scales: NotRequired[list[float]]
     effect_weights: NotRequired[list[float]]
@@ -183,6 +185,7 @@ class LociRun(GenomeWide, Predictive):
     coverage: float
     traits: Sequence[LociEntry]
     joint: JointEntry | None = None
+    genes: Fingerprint | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,6 +31,8 @@ TABLES = {
     "weights": Table(schemas.WEIGHTS, ("loci",), in_report=False),
     "classes": Table(schemas.CLASSES, ("loci",)),
     "effects": Table(schemas.EFFECTS, ("loci",), is_optional=True, remake="loci --joint"),
+    "ld": Table(schemas.LD, ("loci",), is_optional=True),
+    "genes": Table(schemas.GENES, ("loci",), is_optional=True, remake="loci --genes"),
     "screened": Table(schemas.SCREENED, ("screen",)),
     "trace": Table(schemas.TRACE, ("screen",)),
     "proxies": Table(schemas.PROXIES, ("screen",), is_optional=True),

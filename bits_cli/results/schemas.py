@@ -145,6 +145,22 @@ EFFECTS = pa.schema(
         *((name, _REAL) for name in ("effect", "se", "p_value", "neg_log10_p", "trait_sd")),
     ]
 )
+GENES = pa.schema(
+    [
+        ("trait", _TEXT),
+        ("locus", _WHOLE),
+        *((name, _TEXT) for name in ("gene_id", "name", "chrom")),
+        ("start", _WHOLE),
+        ("end", _WHOLE),
+        ("strand", _TEXT),
+        ("distance", _WHOLE),
+        ("pip", _REAL),
+        ("description", _TEXT),
+    ]
+)
+LD = pa.schema(
+    [("trait", _TEXT), *((name, _WHOLE) for name in ("region", "marker_index", "pos", "locus")), ("r2", _REAL)]
+)
 CREDIBLE = pa.schema([*_MARKER, *_ALLELES, ("locus", _WHOLE), ("pip", _REAL), ("r2", _REAL)])
 WEIGHTS = pa.schema(
     [*_MARKER, *_ALLELES, ("mean", _REAL), ("weight", _REAL), ("error_unit", _REAL), ("errors", pa.list_(pa.int8()))]

@@ -72,6 +72,16 @@ def by_region(loci: list[Row], credible: list[Row]) -> list[ShownRegion]:
     return [ShownRegion(own, [sets[row["locus"]] for row in own]) for own in groups.values()]
 
 
+def gene_label(gene: Row) -> str:
+    return str(gene["name"] or gene["gene_id"])
+
+
+def with_nearest_genes(loci: list[Row], genes: list[Row]) -> list[Row]:
+    """Each gets a `gene`, which is None if its region has none."""
+    nearest = {key: gene_label(own[0]) for key, own in grouped(genes, "trait", "locus").items()}
+    return [row | {"gene": nearest.get((row["trait"], row["locus"]))} for row in loci]
+
+
 def count_of_loci(loci: list[Row]) -> str:
     if not loci:
         return "no locus reaches a probability of 0.5"

@@ -22,6 +22,18 @@ def process_pool(processes: int) -> Iterator[ProcessPoolExecutor]:
         pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def script_hidden() -> Iterator[None]:
+    """A new process would else run the caller's script again, to find functions that workers never need."""
+    names = vars(sys.modules["__main__"])
+    hidden: dict[str, object] = {name: names[name] for name in ("__file__", "__spec__") if name in names}
+    names.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        names.update(hidden)
+
+
 @cache
 def prepare_workers() -> str:
     """Have another process import what Dask workers need, while this one reads. Gives the way to start them."""

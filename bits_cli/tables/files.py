@@ -50,7 +50,7 @@ def reading(name: object) -> Iterator[None]:
 def file_size(path: Path) -> int:
     with reading(path), path.open("rb") as file:
         if not file.seekable():
-            raise InputError(f"{path} is a pipe. Genotypes are read from a file, so save it first.")
+            raise InputError(f"{path} is a pipe. Genotypes and genes are read from a file, so save it first.")
         return file.seek(0, io.SEEK_END)
 
 
@@ -142,8 +142,7 @@ class Text:
     def __iter__(self) -> Iterator[str]:
         is_bytewise = self.encoding == "UTF-8"
         codec, errors = ("utf-8-sig", "surrogateescape") if is_bytewise else (self.encoding, "strict")
-        with reading(self._name):
-            text = io.TextIOWrapper(self._stream, encoding=codec, errors=errors)
+        with reading(self._name), io.TextIOWrapper(self._stream, encoding=codec, errors=errors) as text:
             for number, line in enumerate(iter(lambda: text.readline(self._longest + 1), ""), 1):
                 if len(line) > self._longest:
                     raise limits.line_too_long(self._name, number, self._longest)

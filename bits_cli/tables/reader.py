@@ -29,7 +29,7 @@ class TableReader:
     def __init__(
         self, samples: Samples, options: TableOptions, missing: MissingCodes, resources: Resources, journal: Journal
     ) -> None:
-        self.samples = samples
+        self.samples, self.missing = samples, missing
         self.fingerprints: list[Fingerprint] = []
         self._options, self._resources, self._journal = options, resources, journal
         self._reading = Reading(options, missing, journal, set())

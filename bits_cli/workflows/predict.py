@@ -20,12 +20,12 @@ from bits_cli.inputs.loading import context_for, note_genotypes, table_reader
 from bits_cli.inputs.matching import MarkerMatcher, Match
 from bits_cli.inputs.new_panel import NewPanel
 from bits_cli.inputs.preview import first_rows
+from bits_cli.inputs.sources import Sources
 from bits_cli.inputs.stored_covariates import StoredCovariates
 from bits_cli.journal import Journal
 from bits_cli.model.logistic.mode import expit
-from bits_cli.options import BINOMIAL, MARKERS, NONE, FilterOptions, InputOptions
+from bits_cli.options import ARRAY, BINOMIAL, IDLE_TABLE_FLAGS, MARKERS, NONE, FilterOptions, InputOptions, TableOptions
 from bits_cli.readers.dataset import Context, Genotypes
-from bits_cli.readers.formats import read_genotypes
 from bits_cli.readers.marker_table import are_numbered
 from bits_cli.readers.multiallelic import allele_shares
 from bits_cli.results import schemas
@@ -57,12 +57,19 @@ class PredictOptions:
 
 
 def predict(
-    inputs: InputOptions, options: PredictOptions, command: str, resources: Resources, journal: Journal
+    inputs: InputOptions,
+    options: PredictOptions,
+    sources: Sources,
+    command: str,
+    resources: Resources,
+    journal: Journal,
 ) -> Outcome | pa.Table:
     """For a dry run, only the first joined rows."""
     if not 0 < options.level < 1:
         raise InputError(f"--level {options.level:g} is not possible. Give a probability, such as 0.95.")
-    stored, load = _read_model(options.model, journal)
+    stored, load = _read_model(options.model, journal) if sources.model is None else (sources.model, load_weights)
+    if load is load_weights:
+        _warn_of_given_kinship(LociRun.of(stored), journal)
     about = Predictive.of(stored)
     try:
         traits = _chosen_traits(about, inputs.tables.pheno_name)
@@ -76,7 +83,7 @@ def predict(
         raise InputError(f"The model {options.model} is damaged or has been edited. Fit it again.") from None
     _warn_of_idle_flags(inputs, journal)
     context = context_for(inputs.tables, resources, journal)
-    genotypes = read_genotypes(inputs.genotypes, context)
+    genotypes = sources.read_genotypes(inputs.genotypes, context)
     note_genotypes(genotypes, journal)
     _check_comparable(genotypes, about.marker_count, journal)
     reader = table_reader(genotypes.samples, inputs.tables, context)
@@ -89,7 +96,8 @@ def predict(
     variances = {}
     for trait in sorted(traits, key=lambda trait: trait != largest):  # The largest says most about the strand.
         variances[trait] = panel.compare(matches[trait], model_of(trait).markers, model_of(trait).mean, trait)
-    covariates = _covariates(designs, inputs, reader, matcher, panel, context)
+    given = {own.name: own for own in sources.covariates(TableOptions(), reader)}
+    covariates = _covariates(designs, inputs, given, reader, matcher, panel, context)
     rows, _ = selection.apply_tests(len(genotypes.samples), selection.sample_tests(inputs.filters, reader))
     reader.samples.require_distinct(rows)
     reader.finish()
@@ -145,12 +153,16 @@ def _read_model(name: str, journal: Journal) -> tuple[pa.Table, Loader]:
     about = LociRun.of(weights)
     if suffix == _LOCI and LociRun.of(read_result(prefix, "loci")) != about:
         raise InputError(f"{prefix}{_LOCI} and {prefix}{_WEIGHTS} come from different runs. Run `bits loci` again.")
+    return weights, load_weights
+
+
+def _warn_of_given_kinship(about: LociRun, journal: Journal) -> None:
     if about.kinship not in (MARKERS, NONE):
         journal.warn(
-            f"The model's kinship came from the file {about.kinship}, so it predicts the loci and covariates, "
-            "but not the polygenic part; the intervals allow for that. To predict it too, fit with --kinship markers."
+            f"The model's kinship came from {'the file ' * (about.kinship != ARRAY)}{about.kinship}, so it predicts "
+            "the loci and covariates, but not the polygenic part; the intervals allow for that. To predict it too, fit "
+            "with --kinship markers."
         )
-    return weights, load_weights
 
 
 def _chosen_traits(about: Predictive, names: tuple[str, ...]) -> list[str]:
@@ -173,8 +185,7 @@ def _warn_of_idle_flags(inputs: InputOptions, journal: Journal) -> None:
     tables = inputs.tables
     if replace(inputs.filters, keep=None, remove=None) != FilterOptions():
         journal.warn("The model fixes the markers, so the marker filters are not used.")
-    of_traits = "adjust_for", "trait_column", "value_column", "transform"
-    for name in ("covar_name", "categorical", "condition", "pcs", *of_traits):
+    for name in IDLE_TABLE_FLAGS:
         if getattr(tables, name):
             journal.warn(f"The model fixes the traits and covariates, so --{name.replace('_', '-')} is not used.")
 
@@ -195,6 +206,7 @@ def _check_comparable(genotypes: Genotypes, marker_count: int, journal: Journal)
 def _covariates(
     designs: list[StoredCovariates],
     inputs: InputOptions,
+    given: dict[str, Covariate],
     reader: TableReader,
     matcher: MarkerMatcher,
     panel: NewPanel,
@@ -206,7 +218,9 @@ def _covariates(
     names = [entry["name"] for number, entry in enumerate(stored) if number in needed and entry["kind"] != MARKER]
     tables = inputs.tables
     paths = tables.covar or tuple(filter(None, [tables.pheno]))
-    if names and not paths:
+    if given and (absent := [name for name in names if name not in given]):
+        raise InputError(f"The model needs the covariates {some_of(absent, 30)}, and has got {some_of(given, 30)}.")
+    if names and not paths and not given:
         raise InputError(f"The model needs the covariates {some_of(names, 30)}. Pass them with --covar.")
     if paths and not names:
         context.journal.warn(f"The model has no covariates, so {'--covar' if tables.covar else '--pheno'} is not used.")
@@ -217,6 +231,8 @@ def _covariates(
         if number in needed and kind == MARKER:
             wanted = {"snp": name, "effect_allele": entry["alleles"][0], "other_allele": entry["alleles"][1]}
             values = matcher.values(panel.on_strand(matcher.match([wanted], "--condition")), np.arange(count))[0]
+        elif number in needed and given:
+            values = given[name].values_as(kind)
         elif number in needed and joined:
             table = next((table for table in joined if table.has(name)), joined[0])
             values = table.column(name, kind == CATEGORICAL, "The model's covariates")

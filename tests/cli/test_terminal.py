@@ -8,7 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+import typer
 
+from bits_cli.cli.main import app
 from tests.running import BITS
 
 COMMANDS = ["screen", "loci", "refine", "predict", "cv", "report", "show", "simulate", "study"]
@@ -30,6 +32,23 @@ def test_help_groups_the_flags(bits):
     sections = {part.split(":")[0]: part for part in bits("loci", "--help").out.split("\n\n")}
     for title, flag in {"Genotypes": "--vcf", "Filters": "--mac", "Settings": "--coverage", "Output": "--scan"}.items():
         assert f"\n  {flag} " in sections[title]
+
+
+@pytest.mark.parametrize("command", [*COMMANDS, "compile"])
+def test_each_flag_s_help_is_a_sentence(command):
+    for parameter in typer.main.get_command(app).commands[command].params:
+        first = parameter.help.split(". ")[0]
+        assert parameter.help.endswith(".") and len(first.split()) >= 4, parameter.name
+        assert first.split()[0] not in ("Of", "Its", "The", "Default:", "A"), parameter.name
+
+
+def test_predict_hides_the_flags_that_it_only_accepts(bits, loci):
+    listed = set(re.findall(r"^  (--[a-z-]+)", bits("predict", "--help").out, re.MULTILINE))
+    assert listed >= {"--keep", "--covar", "--pheno-name"}
+    assert not listed & {"--maf", "--chr", "--pcs", "--transform", "--adjust-for"}
+    loci()
+    run = bits("predict", "--model", "bits", "--bfile", "kin", "--maf", 0.1, "--pcs", 2)
+    assert (run.code, run.err.count("not used")) == (0, 2)
 
 
 def test_every_command_prints_the_table_that_show_prints(bits, families):

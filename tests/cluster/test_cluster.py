@@ -78,6 +78,12 @@ def test_local_workers_start_with_any_temporary_folder_and_run_no_script_of_the_
     assert not list(Path(folder).iterdir())
 
 
+def test_workers_do_not_run_a_python_caller_s_script_again(bits):
+    Path("job.py").write_text("import bits_cli\nprint('once')\nbits_cli.screen('geno', workers=2)\nprint(__file__)")
+    lines = subprocess.check_output([sys.executable, "job.py"], text=True).splitlines()
+    assert lines == ["once", str(Path("job.py").absolute())]
+
+
 def test_every_method_on_an_existing_cluster(bits, start_cluster):
     start_cluster(2)
     for flags in (["--method", "holp"], ["--method", "fr", "--stop", "ebic"], ["--model-prior", "dpp:0.001"]):

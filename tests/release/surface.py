@@ -56,7 +56,7 @@ def _python():
                 is_required = parameter.default is parameter.empty
                 yield f"{argument}: " + ("is required" if is_required else f"defaults to {parameter.default!r}")
         elif inspect.isclass(value):
-            yield f"{place}: is a {value.__mro__[1].__name__}"
+            yield f"{place}: is a {next(base for base in value.__mro__ if base.__module__ == 'builtins').__name__}"
             if hasattr(value, "_fields"):  # All in one fact, because a further field would break unpacking.
                 yield f"{place}: unpacks to {', '.join(value._fields)}"
 

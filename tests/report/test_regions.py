@@ -1,5 +1,7 @@
 """Regions in tables and figures, and markers without a position."""
 
+from pathlib import Path
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -7,8 +9,10 @@ import pytest
 from bits_cli.report import association, findings, regional
 from bits_cli.report.canvas import Figure
 from bits_cli.report.genome import Genome, outline
+from bits_cli.report.stored import Stored
 from bits_cli.results.summaries import by_region, count_of_loci
 
+STORED = Path(__file__).parents[1] / "results" / "loci-0.2.0" / "linear"
 PLACES = [("1", 10**7), ("1", 12 * 10**6), ("1", 0), ("2", 5 * 10**6), ("2", None), ("3", 10**6), (None, 7)]
 MARKERS = [
     {"snp": f"m{index}", "marker_index": index, "chrom": chrom, "pos": pos, "neg_log10_p": index + 3.0}
@@ -35,7 +39,8 @@ REGIONS = by_region(LOCI, CREDIBLE)
 
 def drawn(region):
     figure, classes = Figure(), {row["locus"]: [{"copies": 0, "samples": 5, "mean": 0.5}] for row in LOCI}
-    regional.draw(figure, region, regional.by_genotype(classes, None), GENOME, SCAN, association.ALONE)
+    view = regional.View(region, [], None, GENOME, SCAN, association.ALONE)
+    regional.draw(figure, view, regional.by_genotype(classes, None))
     return figure.axes
 
 
@@ -49,7 +54,7 @@ def test_the_table_leads_with_regions():
         (3, ["2", "3"], 4, 5 * 10**6),
     ]
     assert [region.megabases for region in REGIONS] == ["9.1-20.1", "no position", "unplaced"]
-    assert "touches 2 chromosomes: 2, 3." in "".join(findings.region_text(REGIONS[2]))
+    assert "touches 2 chromosomes: 2, 3." in "".join(findings.region_text(REGIONS[2], Stored(str(STORED)).loci))
     assert count_of_loci(LOCI) == "4 loci in 3 regions (2 not on the map); 1 locus with a probability of 0.9 or more"
 
 

@@ -42,7 +42,7 @@ def test_the_command_is_named_or_inferred(bits, panel, command):
     if made_by == "predict":
         bits("refine", "--bfile", "geno", "--out", "model")
     run = bits(made_by, *flags, "--out", "bits")
-    for name in tables_of(made_by).keys() - {"effects"}:
+    for name in tables_of(made_by).keys() - {"effects", "genes"}:
         assert run.about(name)["made_by"] == made_by
         rewrite(name, "made_by", from_a_later_release=1)
         assert Provenance.of(read_result("bits", name)).made_by == made_by

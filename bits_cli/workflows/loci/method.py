@@ -31,6 +31,7 @@ from bits_cli.workflows.loci.adjustments import missing_call_rows, on_search_sca
 from bits_cli.workflows.loci.analysis import Analysis
 from bits_cli.workflows.loci.joint import JointAnalysis
 
+_LINKED_ROWS = 20_000  # Of a trait's table of LD, as a rule: some hundreds of markers in each of dozens of regions.
 Save = Callable[[Callable[[], Progress]], None]
 
 
@@ -64,6 +65,7 @@ class LociMethod:
         )
         prediction = 8 * DRAWS * (5 * weighted + 6 * n)
         size = budget.SCIPY + max(search, prediction) + result_memory(inputs, weighted, budget.WEIGHT_ROW)
+        size += result_memory(inputs, min(p, _LINKED_ROWS), budget.SCAN_ROW) / traits
         return Demand(int(size), f"A search for loci on {n:,} samples and {p:,} markers")
 
     def advise(self, inputs: Inputs, journal: Journal) -> None:

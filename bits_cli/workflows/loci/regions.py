@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from bits_cli.arrays import Indices
 from bits_cli.model.loci.checks import REGION_R2, outermost_linked
 from bits_cli.model.loci.search import Found
-from bits_cli.model.markers import analysed_indices
+from bits_cli.model.markers import Markers, analysed_indices
 from bits_cli.readers.marker_table import rows_of
 
 _LONGEST_GAP = 5_000_000, 50  # Base pairs and markers. A marker beyond both is in LD by chance, or is misplaced.
@@ -29,14 +29,33 @@ class Region:
         return self.elsewhere <= _MOST_ELSEWHERE
 
 
-def find_regions(markers: pa.Table, found: Found[Any], coverage: float) -> list[Region]:
+@dataclass(frozen=True)
+class Map:
+    """Where the p analysed markers lie. A position of 0 is unknown, as PLINK writes it."""
+
+    index: Indices
+    chromosome: Indices
+    position: Indices
+
+    @staticmethod
+    def of(table: pa.Table, markers: Markers) -> "Map":
+        places = rows_of(table.select(["chrom", "pos"]), index := analysed_indices(markers))
+        chromosome = pc.dictionary_encode(places["chrom"].combine_chunks()).indices.fill_null(-1).to_numpy()
+        return Map(index, chromosome, places["pos"].fill_null(0).to_numpy() * (chromosome >= 0))
+
+    def on_chromosome_of(self, index: int) -> Indices:
+        """The places of all that have a position there, in order along it."""
+        own = np.flatnonzero(
+            (self.chromosome == self.chromosome[np.searchsorted(self.index, index)]) & (self.position > 0)
+        )
+        return own[np.argsort(self.position[own], kind="stable")]
+
+
+def find_regions(places: Map, found: Found[Any], coverage: float) -> list[Region]:
     """One for each locus. Those that overlap are given the same, and are numbered by their surest locus."""
     if not found.loci:
         return []
-    analysed = analysed_indices(found.likelihood.markers)
-    places = rows_of(markers.select(["chrom", "pos"]), analysed)
-    chromosome = pc.dictionary_encode(places["chrom"].combine_chunks()).indices.fill_null(-1).to_numpy()
-    position = places["pos"].fill_null(0).to_numpy() * (chromosome >= 0)  # PLINK writes 0 for an unknown one.
+    analysed, chromosome, position = places.index, places.chromosome, places.position
     leads = np.searchsorted(analysed, found.indices)
 
     def beside(lead: int, indices: Indices) -> Indices:

@@ -23,7 +23,8 @@ from bits_cli.model.loci.search import Found, Progress
 from bits_cli.model.prediction import DRAWS
 from bits_cli.options import JOINT, ClusterOptions
 from bits_cli.results.checkpoint import Checkpoint, State
-from bits_cli.results.marker_rows import describe, nullable
+from bits_cli.results.genes import Genes
+from bits_cli.results.marker_rows import chromosome_lengths, describe, nullable
 from bits_cli.results.outcome import Outcome
 from bits_cli.results.progress import TraitResult, restore_finished, save_finished
 from bits_cli.results.provenance import JointEntry, LociEntry, LociRun
@@ -34,8 +35,9 @@ from bits_cli.workflows.hosting import open_host, solver_of
 from bits_cli.workflows.loci import cautions, rows
 from bits_cli.workflows.loci.analysis import Analysis
 from bits_cli.workflows.loci.joint import warn_of_redundant_traits
+from bits_cli.workflows.loci.linkage import linkage_table
 from bits_cli.workflows.loci.method import LociMethod
-from bits_cli.workflows.loci.regions import find_regions
+from bits_cli.workflows.loci.regions import Map, find_regions
 from bits_cli.workflows.loci.stored_model import store_weights
 from bits_cli.workflows.scan import scan_trait, single_tests, with_scan
 
@@ -49,13 +51,15 @@ class Loci:
             method.options.prior_weights, inputs.genotypes.markers, resources, journal
         )
         self.fingerprints = inputs.fingerprints + files
+        path, markers = method.options.genes, inputs.genotypes.markers
+        self._genes = Genes(path, chromosome_lengths(markers), resources, journal) if path else None
         self._finished: dict[str, TraitResult] = {}
         self._checkpoint: Checkpoint | None = None
         self._under_way: dict[str, Progress] = {}
 
-    def keep_checkpoint(self, checkpoint: Checkpoint, resume: bool) -> None:
+    def keep_checkpoint(self, checkpoint: Checkpoint | None, resume: bool) -> None:
         self._checkpoint = checkpoint
-        if resume and (state := checkpoint.load()):
+        if resume and checkpoint and (state := checkpoint.load()):
             self._finished = restore_finished(state)
             self._under_way = {trait: Progress(**own) for trait, own in state[0].get("under_way", {}).items()}
             leads = "".join(f", then {counted(len(own.leads), 'lead')}" for own in self._under_way.values())
@@ -70,6 +74,7 @@ class Loci:
         demand = self._method.demand(inputs, len(queue.samples) if inputs.is_joint else max(queue.sizes))
         demand = replace(demand, held=held_beside_the_largest(queue)) if inputs.is_joint else demand
         demand = with_scan(demand, inputs) if self._method.options.scan else demand
+        demand = replace(demand, size=demand.size + self._genes.nbytes) if self._genes else demand
         shared: TraitResult[JointEntry] | None = None
         warn_of_repeated_ids(inputs.genotypes.markers, ".score.tsv", journal)
         with blas_threads(1), open_host(cluster, inputs, queue.sizes, demand, self._resources, journal) as host:
@@ -89,8 +94,12 @@ class Loci:
             coverage=self._method.options.coverage,
             traits=[result.about for result in results],
             joint=shared.about if shared else None,
+            genes=self._genes.fingerprint if self._genes else None,
         )
-        return Outcome.of(about, [*([shared.tables] if shared else []), *(result.tables for result in results)])
+        parts = [*([shared.tables] if shared else []), *(result.tables for result in results)]
+        if self._genes:
+            parts += [{"genes": self._genes.table(own["loci"], own["credible"])} for own in parts if "loci" in own]
+        return Outcome.of(about, parts)
 
     def _finish(self, cohort: Cohort, trait: str) -> None:
         self._finished[trait] = self._analyse(cohort, trait)
@@ -142,7 +151,7 @@ class Loci:
     ) -> dict[str, pa.Table]:
         genotypes, coverage, count = self._inputs.genotypes, self._method.options.coverage, len(found.loci)
         credible = rows.credible_table(genotypes, cohort.markers, trait, found.loci, coverage)
-        regions = find_regions(genotypes.markers, found, coverage)
+        regions = find_regions(places := Map.of(genotypes.markers, cohort.markers), found, coverage)
         loci = rows.loci_table(estimates | {"n": [len(cohort.rows)] * count}, found.loci, credible, regions)
         cautions.check_places(trait, loci["snp"].to_pylist(), regions, self._journal)
         if found.is_capped:
@@ -150,7 +159,7 @@ class Loci:
                 f"Trait {trait!r}: the search ended at its limit of {count:,} loci, and there are more. "
                 "The probabilities are then rough."
             )
-        return {"loci": loci, "credible": credible}
+        return {"loci": loci, "credible": credible, "ld": linkage_table(places, trait, found, regions)}
 
     def _describe_trait(
         self, cohort: Cohort, trait: str, analysis: Analysis, leads: MarkerStats, finding: str | None
@@ -180,6 +189,7 @@ class Loci:
             "missing_call_components": len(found.likelihood.nuisance),
             "model": model,
         }
+        about["polygenic_variance"], about["residual_variance"] = likelihood.variances(found.leads)
         about.update(found.likelihood.details)  # type: ignore[typeddict-item]
         self._report(about, finding)
         if cohort.kinship and analysis.prior.heritability is None:

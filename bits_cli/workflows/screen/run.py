@@ -43,9 +43,9 @@ class Screen:
         self._progress = Progress()
         self._checkpoint: Checkpoint | None = None
 
-    def keep_checkpoint(self, checkpoint: Checkpoint, resume: bool) -> None:
+    def keep_checkpoint(self, checkpoint: Checkpoint | None, resume: bool) -> None:
         self._checkpoint = checkpoint
-        if not resume or not (state := checkpoint.load()):
+        if not resume or not checkpoint or not (state := checkpoint.load()):
             return
         self._progress = progress = Progress.restore(state)
         steps = len(progress.saved_walk.get("walk.0", ()))
@@ -55,7 +55,7 @@ class Screen:
         )
 
     def run(self, command: str, cluster: ClusterOptions | None = None) -> Outcome:
-        with sweep_compiling(self._resources, len(self._inputs.genotypes.samples) * len(self._inputs.selection)):
+        with sweep_compiling(self._resources, self._inputs.genotypes.source):
             return self._run(command, cluster)
 
     def _run(self, command: str, cluster: ClusterOptions | None) -> Outcome:

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from bits_cli.arrays import Indices
+from bits_cli.arrays import Floats, Indices
 from bits_cli.cohorts.hosts import BlockRequest, Demand, ThisProcess
 from bits_cli.errors import InputError, counted
-from bits_cli.inputs.loading import assemble, context_for
+from bits_cli.inputs.loading import load_inputs
+from bits_cli.inputs.sources import Sources
 from bits_cli.journal import Journal
 from bits_cli.options import FilterOptions, GenotypeOptions, InputOptions, TableOptions
-from bits_cli.readers.formats import read_genotypes
 from bits_cli.readers.marker_table import count_repeated_ids
 from bits_cli.results.marker_rows import describe, nullable
 from bits_cli.results.outputs import Content
@@ -88,13 +89,17 @@ class TraitOptions:
         return count
 
 
+class _NoTraits(Sources):
+    def traits(self, *_: object) -> tuple[dict[str, Floats], dict[str, Any]]:
+        return {}, {}
+
+
 def simulate_traits(
     genotypes: GenotypeOptions, options: TraitOptions, resources: Resources, journal: Journal
 ) -> dict[str, Content | None]:
     shares, trial, count = options.architecture(), options.trial(), options.environments or options.traits or 1
-    context = context_for(TableOptions(), resources, journal)
     flags = InputOptions(genotypes, TableOptions(), FilterOptions())
-    inputs = assemble(read_genotypes(genotypes, context), flags, context, None, traits={})
+    inputs = load_inputs(flags, resources, journal, sources=_NoTraits())
     source, n = inputs.genotypes.source, len(inputs.genotypes.samples)
     inputs.genotypes.samples.require_distinct(np.arange(n), fix="")
     outliers, markers = options.outlier_count(n), inputs.genotypes.markers

@@ -1,0 +1,1 @@
+"""What lets a Python function stand for a command."""
