@@ -8,10 +8,10 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pyarrow.parquet as pq
 import pytest
 
 from bits_cli.results import schemas
+from tests.data import write_table
 from tests.running import ROOT, Run, need
 
 EXAMPLES = ROOT / "examples"
@@ -22,8 +22,25 @@ def command_on_path(monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
-def code_of(page, language):
-    return "\n".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
+@pytest.fixture
+def clone():
+    Path("examples").symlink_to(EXAMPLES)
+
+
+def blocks_of(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def printed_by(commands):
+    """Its lines, without the times."""
+    done = subprocess.run(["sh", "-eu"], input=commands, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    assert done.returncode == 0, done.stdout
+    return [re.sub(r"^\d{4}-\S+ ", "", line) for line in done.stdout.splitlines() if "Compiling code" not in line]
+
+
+def words_and_numbers(text):
+    parts = re.split(r"(?<![\w.])(-?\d+(?:\.\d+)?(?:e[+-]\d+)?)(?![\w])", re.sub("─+", "─", " ".join(text.split())))
+    return parts[::2], [float(number) for number in parts[1::2]]
 
 
 def test_the_example_finds_its_strongest_causal_markers(bits):
@@ -32,20 +49,47 @@ def test_the_example_finds_its_strongest_causal_markers(bits):
     assert set(run.column("screened", "snp")[:3]) == {snp for snp, effect in causal.items() if abs(float(effect)) > 0.5}
 
 
-def test_the_tutorial(gemma_examples):
-    subprocess.run(["sh", "-eu"], input=code_of("docs/tutorial.md", "sh"), text=True, check=True)
-    truth = {cells[1]: cells[5] for cells in map(str.split, Path("mouse.fam").read_text().splitlines())}
-    rows = [row for row in pq.read_table("mice.predictions.parquet").to_pylist() if truth[row["iid"]] != "NA"]
-    observed = [float(truth[row["iid"]]) for row in rows]
-    assert np.corrcoef(observed, [row["prediction"] for row in rows])[0, 1] > 0.65
-    assert np.mean([row["lower"] < value < row["upper"] for row, value in zip(rows, observed, strict=True)]) > 0.9
-    regions = set(pq.read_table("mice.loci.parquet")["region"].to_pylist())
-    assert Path("mice.html").read_text(encoding="utf-8").count("<img") == 3 + len(regions)
+def test_the_tutorial_shows_what_it_prints(clone):
+    for commands, shown in zip(blocks_of("docs/tutorial.md", "sh"), blocks_of("docs/tutorial.md", "text"), strict=True):
+        (words, numbers), expected = words_and_numbers("\n".join(printed_by(commands))), words_and_numbers(shown)
+        assert words == expected[0]
+        assert numbers == pytest.approx(expected[1], rel=0.06, abs=0)  # A p-value has two digits.
+    assert Path("build/starch.html").read_text(encoding="utf-8").count("<img") == 5
 
 
-def test_the_python_example():
-    printed = subprocess.check_output([sys.executable, "-c", code_of("docs/cli.md", "python")], cwd=ROOT, text=True)
-    assert printed.startswith("['m770', ")
+def test_the_first_commands_of_the_readme(clone):
+    printed_by(blocks_of("README.md", "sh")[0].replace(".venv/bin/", ""))
+    assert "G03g260" in Path("build/starch.html").read_text(encoding="utf-8")
+
+
+def test_real_mice_are_predicted(bits, mouse):
+    fam = [line.split() for line in Path("mouse.fam").read_text().splitlines()]
+    bits("loci", "--bed", mouse, "--remove", write_table("new.txt", [cells[:2] for cells in fam[4::5]]))
+    truth = {cells[1]: float(cells[5]) for cells in fam[4::5] if cells[5] != "NA"}
+    rows = [
+        row for row in bits("predict", "--model", "bits", "--bed", mouse).rows("predictions") if row["iid"] in truth
+    ]
+    assert np.corrcoef(list(truth.values()), [row["prediction"] for row in rows])[0, 1] > 0.65
+    assert np.mean([row["lower"] < truth[row["iid"]] < row["upper"] for row in rows]) > 0.9
+
+
+def test_the_python_examples(extra):
+    extra("sklearn")
+    code = "\n".join(blocks_of("docs/python.md", "python"))
+    loci, _, screened, score = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).splitlines()
+    assert loci.startswith("[{'snp': 'm770'") and screened.startswith("['m770', ")
+    assert float(score) > 0.5
+
+
+def test_every_link_leads_somewhere():
+    def anchors(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+    for page in (ROOT / "README.md", EXAMPLES / "README.md", *(ROOT / "docs").glob("*.md")):
+        for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), (page.name, file, anchor)
 
 
 def test_the_pipeline(plink2):
