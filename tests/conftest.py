@@ -4,9 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
+import typer
 from hypothesis import HealthCheck, settings
 
 from bits_cli.cli import main
@@ -24,6 +26,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# The workers of pytest-xdist share the cores, so they inherit what the command sets for itself.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+typer.main.get_command = cache(typer.main.get_command)  # Building it takes as long as a small run.
 
 
 @pytest.fixture(autouse=True)

@@ -49,6 +49,7 @@ def test_the_example_finds_its_strongest_causal_markers(bits):
     assert set(run.column("screened", "snp")[:3]) == {snp for snp, effect in causal.items() if abs(float(effect)) > 0.5}
 
 
+@pytest.mark.slow
 def test_the_tutorial_shows_what_it_prints(clone):
     for commands, shown in zip(blocks_of("docs/tutorial.md", "sh"), blocks_of("docs/tutorial.md", "text"), strict=True):
         (words, numbers), expected = words_and_numbers("\n".join(printed_by(commands))), words_and_numbers(shown)

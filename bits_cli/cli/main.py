@@ -81,6 +81,8 @@ def _fail(message: str, exit_code: int) -> int:
 def main() -> None:
     # Arrow's own allocator keeps freed memory, which would count against --memory.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    # OpenBLAS's idle threads spin for 2²⁸ cycles by default, which halves the speed of jobs that share cores.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     gc.set_threshold(50_000)  # By default, searching the libraries' objects takes a tenth of a short run.
     interrupts.listen()
     exit_code = run()

@@ -16,6 +16,7 @@ def fresh(tmp_path):
     return lambda *arguments: run_process(*arguments, env=environment)
 
 
+@pytest.mark.slow
 def test_a_run_says_once_that_it_compiles(fresh, panel):
     first, later = (fresh("screen", "--bfile", "geno") for _ in range(2))
     assert (first.err.count("Compiling"), first.log.count("Compiling")) == (1, 1)

@@ -10,6 +10,8 @@ import pytest
 
 from tests.running import ROOT
 
+pytestmark = pytest.mark.slow
+
 SOURCES = {
     "factor": "FACTOR = 2\n",
     "helper": """
@@ -154,7 +156,6 @@ def test_a_damaged_entry_is_compiled_again():
     assert [run(), run()] == ["21 compiled", "21 loaded"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_numba_that_cannot_load_compiles(change):
     assert run() == "21 compiled"
@@ -162,7 +163,6 @@ def test_a_numba_that_cannot_load_compiles(change):
     assert run(first=NUMBA + CHANGES[change]) == "21 compiled"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES_TO_SAVING)
 def test_a_numba_that_cannot_save_compiles_and_leaves_nothing(change):
     assert run(first=NUMBA + CHANGES_TO_SAVING[change]) == "21 compiled"

@@ -77,6 +77,7 @@ def test_covariates(bits, predict):
     assert "2 of 20 samples" in run.err
 
 
+@pytest.mark.slow
 def test_intervals_cover_95_percent_of_values_from_the_model(bits, predict):
     covered = []
     for seed in range(6):

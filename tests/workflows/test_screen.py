@@ -85,7 +85,7 @@ def test_each_of_many_traits_gives_what_a_run_of_its_own_gives(screen, panel, mo
     together = screen("--pheno", "p.tsv")
     for name in ("screened", "trace"):
         assert together.rows(name) == [row for run in alone for row in run.rows(name)]
-    assert sizes == [640, 640]  # The check of the padding, and then one read.
+    assert sizes == [640] * 3  # Two looks at a few markers, which here are all, and then one read.
 
 
 def test_a_trait_may_fail_alone(screen, panel, clean):
