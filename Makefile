@@ -51,6 +51,7 @@ bench: $(VENV)/.has-cluster+pgen
 $(VENV)/.has-bits: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q bits_cli
 	@touch $@
 
 # These need a compiler where they have no wheels. There they are left out, and their tests skip.

@@ -12,6 +12,8 @@ from bits_cli.workflows.loci.run import Loci
 from tests.data import Panel, write_table
 from tests.reference_mixed import Mixed, kinship
 
+pytestmark = pytest.mark.slow
+
 ITERATIVE = "--solver", "iterative"
 
 
