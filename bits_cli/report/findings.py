@@ -106,6 +106,16 @@ def _is_unequal(row: Row) -> bool:
     return row["p_heterogeneity"] is not None and row["p_heterogeneity"] < 0.01
 
 
+def _crossover(row: Row, effects: list[Row]) -> str:
+    """If the effects clearly have both signs, their mean would name the wrong allele for some traits."""
+    clear = [own for own in effects if own["p_value"] is not None and own["p_value"] < 0.05]
+    raised, lowered = ([own["trait"] for own in clear if sign * own["effect"] > 0] for sign in (1, -1))
+    if not (_is_unequal(row) and raised and lowered):
+        return ""
+    cause = f"Allele {row['effect_allele']}" if row["effect_allele"] else "A higher value of the marker"
+    return f" The effect changes sign. {cause} raises {some_of(raised)}, and lowers {some_of(lowered)}."
+
+
 def _direction(row: Row, about: LociRun) -> str:
     """Which allele raises the trait."""
     if not (effect := row["effect"]):
@@ -121,18 +131,16 @@ def _direction(row: Row, about: LociRun) -> str:
     return f" Allele {allele} raises {what}, {amount} for each copy that replaces {other}.{unequal}"
 
 
-def region_text(region: ShownRegion, about: LociRun) -> Iterator[Markup]:
+def region_text(region: ShownRegion, about: LociRun, effects: dict[int, list[Row]]) -> Iterator[Markup]:
+    """`effects` are those of each locus in the traits of a joint search."""
     if region.number:
         yield from _place(region)
     for row, members in zip(region.loci, region.members, strict=True):
         title = f"Locus {row['locus']}: {row['snp']}"
         names = [f"{member['snp']} ({member['pip']:.2f})" for member in members[:_MOST_NAMED]]
         rest = f", and {len(members) - len(names):,} more" * (len(members) > len(names))
-        text = (
-            f"Probability {row['probability']:.3f}.{_direction(row, about)} The set, with each pip: ",
-            names,
-            f"{rest}.",
-        )
+        direction = _crossover(row, effects.get(row["locus"], [])) or _direction(row, about)
+        text = f"Probability {row['probability']:.3f}.{direction} The set, with each pip: ", names, f"{rest}."
         if region.number:
             yield tag("p", tag("strong", title), ". ", *text)
         else:

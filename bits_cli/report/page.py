@@ -110,7 +110,7 @@ class Report:
         yield self._figure("correlations", 0, "The correlations of the traits", side - 0.8, draw, side)
         effects = grouped((row for trait in entry["traits"] for row in stored.rows("effects", trait)), "locus")
         panels = joint.by_trait(effects, count, findings.unit_of(about))
-        yield from self._regions(JOINT, 0, regions, panels, _MOST_REGIONS)
+        yield from self._regions(JOINT, 0, regions, panels, _MOST_REGIONS, effects)
 
     def _loci(self, trait: str, number: int) -> Iterator[Markup]:
         stored = self._stored
@@ -132,7 +132,7 @@ class Report:
         value = f"{trait} ({about.transform})" if about.transform else trait
         classes = grouped(stored.rows("classes", trait), "locus")
         panels = regional.by_genotype(classes, None if about.family == BINOMIAL else value)
-        yield from self._regions(trait, number, regions, panels, max(_MOST_REGIONS // len(about.traits), 1))
+        yield from self._regions(trait, number, regions, panels, max(_MOST_REGIONS // len(about.traits), 1), {})
 
     def _scan(
         self,
@@ -157,7 +157,13 @@ class Report:
             yield tag("p", "For every marker's p-value and a QQ plot, pass --scan.", class_="note")
 
     def _regions(
-        self, trait: str, number: int, regions: list[ShownRegion], panels: regional.Panels, most: int
+        self,
+        trait: str,
+        number: int,
+        regions: list[ShownRegion],
+        panels: regional.Panels,
+        most: int,
+        effects: dict[int, list[Row]],
     ) -> Iterator[Markup]:
         if not regions:
             return
@@ -167,7 +173,7 @@ class Report:
         by_locus = grouped(self._stored.rows("genes", trait), "locus")
         assert self._stored.loci
         for region in regions[:most]:
-            yield from findings.region_text(region, self._stored.loci)
+            yield from findings.region_text(region, self._stored.loci, effects)
             has_genes = self._stored.has("genes") and region.span
             inside = genes.of_region([by_locus.get(row["locus"], []) for row in region.loci]) if has_genes else None
             view = regional.View(region, linked.get(region.number, []), inside, genome, scan, _test(number))

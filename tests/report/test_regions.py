@@ -54,7 +54,7 @@ def test_the_table_leads_with_regions():
         (3, ["2", "3"], 4, 5 * 10**6),
     ]
     assert [region.megabases for region in REGIONS] == ["9.1-20.1", "no position", "unplaced"]
-    assert "touches 2 chromosomes: 2, 3." in "".join(findings.region_text(REGIONS[2], Stored(str(STORED)).loci))
+    assert "touches 2 chromosomes: 2, 3." in "".join(findings.region_text(REGIONS[2], Stored(str(STORED)).loci, {}))
     assert count_of_loci(LOCI) == "4 loci in 3 regions (2 not on the map); 1 locus with a probability of 0.9 or more"
 
 

@@ -1,5 +1,6 @@
 """`loci --joint`, from the flags to the files."""
 
+import html
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +61,18 @@ def test_one_list_with_an_effect_in_every_trait(joint, trial):
     assert set(run.column("scan", "trait")) == set("abc")
     page = Path("bits.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("p equal", "The correlations of the traits", "Cochran"))
+
+
+def test_the_report_says_where_an_effect_changes_sign(bits):
+    rng = np.random.default_rng(1)
+    calls = rng.integers(3, size=(300, 60)) * 1.0
+    calls[:, 7] = rng.binomial(2, 0.25, 300)  # So that A is the rarer allele.
+    panel, slopes = Panel.of(calls, calls[:, 0]), {"wet": 1.5, "dry": -1, "mild": 1}
+    traits = {name: slope * calls[:, 7] + rng.normal(size=300) for name, slope in slopes.items()}
+    bits(
+        "loci", "--bed", panel.write_bed("g"), "--pheno", panel.write_columns("y.tsv", **traits), "--joint", "--report"
+    )
+    assert "Allele A raises 'wet', 'mild', and lowers 'dry'." in html.unescape(Path("bits.html").read_text("utf-8"))
 
 
 def test_each_trait_is_predicted_from_the_shared_loci(bits, joint, trial):
