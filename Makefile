@@ -3,6 +3,9 @@ VENV ?= .venv
 EXTRAS ?= test,excel,cluster,sklearn
 BIN := $(VENV)/bin
 comma := ,
+INSTALL := -m pip install --quiet --no-compile
+# Quicker than pip's own byte-compiling: it uses every core, and leaves out the libraries' tests.
+BYTECODE := -m compileall -qq -j 0 -x /tests/
 
 .PHONY: example test test-slow test-pandas-plink signatures lint bench fuzz
 
@@ -16,6 +19,7 @@ example: $(VENV)/.has-bits
 	@echo "The report is build/example.html."
 
 test: $(VENV)/.has-$(subst $(comma),+,$(EXTRAS)) $(VENV)/.has-readers
+	$(BIN)/bits compile
 	$(BIN)/pytest -n auto --maxprocesses 4 -m 'not slow'
 
 test-slow: $(VENV)/.has-$(subst $(comma),+,$(EXTRAS)) $(VENV)/.has-readers
@@ -33,7 +37,7 @@ signatures: $(VENV)/.has-$(subst $(comma),+,$(EXTRAS)) $(VENV)/.has-readers
 # pandas-plink holds NumPy below 2, so it gets an environment of its own.
 test-pandas-plink:
 	$(PYTHON) -m venv $(VENV)-pandas-plink
-	$(VENV)-pandas-plink/bin/pip install --quiet --editable '.[pandas-plink,test]'
+	$(VENV)-pandas-plink/bin/python $(INSTALL) --editable '.[pandas-plink,test]'
 	NUMBA_CACHE_DIR=$(VENV)-pandas-plink/kernels $(VENV)-pandas-plink/bin/pytest tests/verification/test_pandas_plink.py
 
 lint: $(VENV)/.has-lint
@@ -50,17 +54,18 @@ bench: $(VENV)/.has-cluster+pgen
 
 $(VENV)/.has-bits: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
-	$(BIN)/python -m compileall -q bits_cli
+	$(BIN)/python $(INSTALL) --editable .
+	-$(BIN)/python $(BYTECODE) bits_cli $(VENV)/lib
 	@touch $@
 
 # These need a compiler where they have no wheels. There they are left out, and their tests skip.
 $(VENV)/.has-readers: $(VENV)/.has-bits
 	for extra in pgen vcf; do \
-		$(BIN)/pip install --quiet --only-binary pgenlib,cyvcf2 --editable ".[$$extra]" || echo "No wheel for $$extra."; \
+		$(BIN)/python $(INSTALL) --only-binary pgenlib,cyvcf2 --editable ".[$$extra]" || echo "No wheel for $$extra."; \
 	done
 	@touch $@
 
 $(VENV)/.has-%: $(VENV)/.has-bits
-	$(BIN)/pip install --quiet --editable '.[$(subst +,$(comma),$*)]'
+	$(BIN)/python $(INSTALL) --editable '.[$(subst +,$(comma),$*)]'
+	-$(BIN)/python $(BYTECODE) $(VENV)/lib
 	@touch $@

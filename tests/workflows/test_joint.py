@@ -86,6 +86,7 @@ def test_each_trait_is_predicted_from_the_shared_loci(bits, joint, trial):
     assert np.array(predicted)[is_new] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_long_table_the_solver_and_workers_give_the_same_loci(joint, trial, extra):
     rows = [
         [iid, name, value]
