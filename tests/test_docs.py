@@ -63,6 +63,7 @@ def test_the_first_commands_of_the_readme(clone):
     assert "G03g260" in Path("build/starch.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_real_mice_are_predicted(bits, mouse):
     fam = [line.split() for line in Path("mouse.fam").read_text().splitlines()]
     bits("loci", "--bed", mouse, "--remove", write_table("new.txt", [cells[:2] for cells in fam[4::5]]))
@@ -74,6 +75,7 @@ def test_real_mice_are_predicted(bits, mouse):
     assert np.mean([row["lower"] < truth[row["iid"]] < row["upper"] for row in rows]) > 0.9
 
 
+@pytest.mark.slow
 def test_the_python_examples(extra):
     extra("sklearn")
     code = "\n".join(blocks_of("docs/python.md", "python"))

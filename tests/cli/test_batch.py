@@ -17,6 +17,8 @@ from bits_cli.runtime.simd import host_has
 from tests.data import Panel
 from tests.running import BITS, ROOT, Run, assert_same_paths, files_here, run_process, start_process, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("flags", [["--help"], ["--version"], ["screen", "--help"]])
 def test_help_and_version_import_nothing_heavy(flags):
@@ -62,7 +64,6 @@ def test_users_text_stays_text(screen, panel):
     assert run.column("screened", "trait")[0] == "\x1b[2Jred"
 
 
-@pytest.mark.slow
 def test_an_empty_environment_with_nowhere_to_cache(panel, clean, tmp_path):
     """Files stand where the cache folders would be, which stops root too."""
     shutil.copytree(ROOT / "bits_cli", "install/bits_cli", ignore=shutil.ignore_patterns("__pycache__"))
@@ -87,7 +88,6 @@ def test_pipes_that_close_early(panel, clean):
     assert_same_paths(Run(done.returncode, "", ""), clean)
 
 
-@pytest.mark.slow
 def test_jobs_that_start_at_once_share_a_folder_and_a_cold_cache(panel, clean, tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     prefixes = ["new/a", "new/b", "new/b"]
@@ -139,22 +139,21 @@ def test_the_installed_command_is_this_one():
 
 
 @pytest.fixture(params=["generic", "haswell"])
-def older_processor(request, tmp_path):
+def older_processor(request, tmp_path_factory):
     """The environment of a run whose kernels have no vectors beyond SSE2, or none beyond AVX2."""
     if request.param != "generic" and not host_has("avx512f"):
         pytest.skip("the other tests run this CPU's own kernels, which are no wider")
     features = {"NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+popcnt"} if request.param != "generic" else {}
-    return os.environ | {"NUMBA_CPU_NAME": request.param, "NUMBA_CACHE_DIR": str(tmp_path / "cache")} | features
+    cache = tmp_path_factory.getbasetemp() / request.param  # The tests share most of their kernels.
+    return os.environ | {"NUMBA_CPU_NAME": request.param, "NUMBA_CACHE_DIR": str(cache)} | features
 
 
-@pytest.mark.slow
 def test_an_older_processor_gives_the_same_path(bits, older_processor):
     Panel.random(n=8100, p=4100, causal=12, missing=0.05).write_bed("geno")
     # Enough markers to look ahead, so that the kernels of wide passes run too.
     assert_same_paths(run_process("screen", "--bfile", "geno", env=older_processor), bits("screen", "--bfile", "geno"))
 
 
-@pytest.mark.slow
 def test_an_older_processor_gives_the_same_path_on_dosages(bits, older_processor):
     panel = Panel.random(n=200, p=60, causal=6, missing=0.002)
     panel.calls[:] = np.round(0.9 * panel.calls + np.random.default_rng(1).uniform(0, 0.2, panel.calls.shape), 3)

@@ -14,6 +14,8 @@ from tests.readers.test_kinship import FORMS
 from tests.reference_mixed import kinship
 from tests.running import assert_same_paths
 
+pytestmark = pytest.mark.slow
+
 N = 48
 PANEL = Panel.related(n=N, p=60)
 K = (kinship(PANEL.calls) + 0.1 * np.eye(N)).round(5)

@@ -9,6 +9,8 @@ from bits_cli.results.checkpoint import Checkpoint
 from tests.data import Panel
 from tests.running import assert_same_paths, start_process, wait_until
 
+pytestmark = pytest.mark.slow
+
 CHECKPOINT = Path("bits.checkpoint.npz")
 FLAGS = "--pheno", "two.tsv", "--stop", "size", "--max-size", 6, "--checkpoint-every", 0
 

@@ -80,6 +80,7 @@ def test_the_saddlepoint_is_near_the_exact_tail(carriers, sick_carriers):
 
 
 @pytest.mark.parametrize("fitted_up_to", [0, 10**6])
+@pytest.mark.slow
 def test_few_cases_give_no_inflated_tail(bits, monkeypatch, fitted_up_to):
     rng = np.random.default_rng(5)
     calls = np.hstack([rng.binomial(2, 0.01, (1000, 2400)), random_calls(rng, 1000, 100)]) * 1.0

@@ -33,6 +33,7 @@ def test_the_tables_equal_the_reference(bits):
     assert all(text in run.out for text in ("True positive rate", "Median model size", "size of effect", "UBITS(PP)"))
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_cores(bits):
     flags = "study", "--n", 20, "--p", 30, "--designs", "ind,spur", "--replicates", 2
     assert bits(*flags, "--threads", 2).rows("study") == bits(*flags, "--threads", 1).rows("study")

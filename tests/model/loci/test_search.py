@@ -53,6 +53,7 @@ def test_loci_that_overlap_give_no_marker_more_than_one():
     assert inclusion(loci) == [pytest.approx([100 / 1001, 0.5])] * 2
 
 
+@pytest.mark.slow
 def test_calls_and_sets_are_calibrated():
     rng = np.random.default_rng(20)
     calls = related_calls(rng, 400, 1000)

@@ -16,6 +16,8 @@ from tests.data import polygenic_trait, related_calls, seeds
 from tests.engine import STORES, store_of
 from tests.reference_mixed import Mixed, kinship
 
+pytestmark = pytest.mark.slow
+
 
 def iterative(k):
     basis = intercept_basis(len(k))

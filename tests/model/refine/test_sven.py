@@ -50,6 +50,7 @@ def correlated_calls(rng, n, p):
 
 
 @pytest.mark.parametrize(("seed", "causal", "noise"), [(1, 3, 2.0), (2, 8, 1.5), (3, 0, 1.0)])
+@pytest.mark.slow
 def test_fifteen_markers_against_all_their_models(seed, causal, noise):
     rng = np.random.default_rng(seed)
     calls = correlated_calls(rng, 80, 15)
