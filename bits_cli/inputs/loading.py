@@ -28,6 +28,7 @@ from bits_cli.tables.joined import JoinedTable
 from bits_cli.tables.missing import MissingCodes
 from bits_cli.tables.reader import TableReader
 from bits_cli.tables.samples import Samples
+from bits_cli.tables.table import split_names
 
 
 @dataclass(frozen=True)
@@ -222,8 +223,7 @@ def _read_covariates(options: TableOptions, phenotypes: JoinedTable | None, read
     tables = tables or ([phenotypes] if phenotypes and named else [])
     categorical = [
         name
-        for entry in options.categorical
-        for name in ([entry] if any(table.has(entry) for table in tables) else entry.split(","))
+        for name in split_names(options.categorical, lambda entry: any(table.has(entry) for table in tables))
         if name.strip() not in options.adjusted_columns or any(table.has(name) for table in tables)
     ]
     if not tables:
@@ -244,11 +244,7 @@ def _read_covariates(options: TableOptions, phenotypes: JoinedTable | None, read
 
 def _share_out(entries: Sequence[str], tables: list[JoinedTable]) -> list[list[str]]:
     """Each table's names. One that none has goes to the first, which will refuse it."""
-    names = [
-        name
-        for entry in entries
-        for name in ([entry] if any(table.has(entry) for table in tables) else entry.split(","))
-    ]
+    names = split_names(entries, lambda entry: any(table.has(entry) for table in tables))
     lost = [name for name in names if not any(table.has(name) for table in tables)]
     return [[name for name in names if table.has(name)] + lost for table in tables]
 

@@ -25,6 +25,7 @@ from bits_cli.readers.pandas_plink import from_data_array
 from bits_cli.tables.numbers import MISSING_WORDS, is_number, looks_numeric, to_number
 from bits_cli.tables.reader import TableReader
 from bits_cli.tables.samples import Samples
+from bits_cli.tables.table import split_names
 from bits_cli.tables.words import Words, word_values
 
 _NAME, _KINSHIP = "the genotype array", "the kinship array"
@@ -136,7 +137,7 @@ def _without_codes(values: Floats, tokens: tuple[str, ...], reader: TableReader)
 
 
 def _chosen(columns: dict[str, Array], entries: tuple[str, ...], flag: str) -> dict[str, Array]:
-    names = [name for entry in entries for name in ([entry] if entry in columns else entry.split(","))]
+    names = split_names(entries, lambda entry: entry in columns)
     if absent := [name for name in names if name not in columns]:
         raise InputError(f"{flag}: there is no column {some_of(absent)}, only {some_of(columns, 20)}.")
     return {name: columns[name] for name in names or columns}

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence, Set
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -61,16 +61,19 @@ class Table:
         return any(same_name(column.name, name) for column in self.columns)
 
     def select(self, names: Sequence[str], flag: str) -> list[Column]:
-        """Each entry is a column's name, or several with commas between them."""
         chosen: list[Column] = []
-        for entry in names:
-            for name in [entry] if self.has(entry) else entry.split(","):
-                found = [column for column in self.columns if same_name(column.name, name)]
-                if not found:
-                    available = some_of((column.name for column in self.columns), 20)
-                    raise InputError(f"{flag}: {self.name} has no column {name!r}. It has {available or 'only IDs'}.")
-                chosen += [column for column in found if not any(column is other for other in chosen)]
+        for name in split_names(names, self.has):
+            found = [column for column in self.columns if same_name(column.name, name)]
+            if not found:
+                available = some_of((column.name for column in self.columns), 20)
+                raise InputError(f"{flag}: {self.name} has no column {name!r}. It has {available or 'only IDs'}.")
+            chosen += [column for column in found if not any(column is other for other in chosen)]
         return chosen
+
+
+def split_names(entries: Sequence[str], is_known: Callable[[str], bool]) -> list[str]:
+    """Each entry is a known name, which may hold commas, or several with commas between them."""
+    return [name for entry in entries for name in ([entry] if is_known(entry) else entry.split(","))]
 
 
 def header_word(cell: str) -> str:

@@ -37,6 +37,7 @@ from bits_cli.results.registry import suffix_of
 from bits_cli.runtime import budget
 from bits_cli.runtime.resources import Resources
 from bits_cli.tables.reader import TableReader
+from bits_cli.tables.table import split_names
 from bits_cli.workflows.loci.stored_model import StoredWeights, load_weights
 from bits_cli.workflows.refine.stored_model import StoredModel, load_model
 
@@ -167,7 +168,7 @@ def _warn_of_given_kinship(about: LociRun, journal: Journal) -> None:
 
 def _chosen_traits(about: Predictive, names: tuple[str, ...]) -> list[str]:
     stored = {entry["trait"]: entry["model"] for entry in about.traits}
-    wanted = [name for entry in names for name in ([entry] if entry in stored else entry.split(","))] or list(stored)
+    wanted = split_names(names, lambda entry: entry in stored) or list(stored)
     if absent := [name for name in wanted if name not in stored]:
         raise InputError(f"--pheno-name: the model has no trait {some_of(absent)}. It has {some_of(stored)}.")
     if any(entry["kind"] == COMPONENT for entry in stored[wanted[0]]["covariates"]):
