@@ -53,8 +53,6 @@ class Map:
 
 def find_regions(places: Map, found: Found[Any], coverage: float) -> list[Region]:
     """One for each locus. Those that overlap are given the same, and are numbered by their surest locus."""
-    if not found.loci:
-        return []
     analysed, chromosome, position = places.index, places.chromosome, places.position
     leads = np.searchsorted(analysed, found.indices)
 

@@ -22,6 +22,7 @@ from bits_cli.journal import Journal
 from bits_cli.model.loci.search import Found, Progress
 from bits_cli.model.prediction import DRAWS
 from bits_cli.options import JOINT, ClusterOptions
+from bits_cli.results import schemas
 from bits_cli.results.checkpoint import Checkpoint, State
 from bits_cli.results.genes import Genes
 from bits_cli.results.marker_rows import chromosome_lengths, describe, nullable
@@ -151,7 +152,11 @@ class Loci:
     ) -> dict[str, pa.Table]:
         genotypes, coverage, count = self._inputs.genotypes, self._method.options.coverage, len(found.loci)
         credible = rows.credible_table(genotypes, cohort.markers, trait, found.loci, coverage)
-        regions = find_regions(places := Map.of(genotypes.markers, cohort.markers), found, coverage)
+        regions, linkage = [], schemas.LD.empty_table()
+        if count:  # The map takes a pass over all the markers.
+            places = Map.of(genotypes.markers, cohort.markers)
+            regions = find_regions(places, found, coverage)
+            linkage = linkage_table(places, trait, found, regions)
         loci = rows.loci_table(estimates | {"n": [len(cohort.rows)] * count}, found.loci, credible, regions)
         cautions.check_places(trait, loci["snp"].to_pylist(), regions, self._journal)
         if found.is_capped:
@@ -159,7 +164,7 @@ class Loci:
                 f"Trait {trait!r}: the search ended at its limit of {count:,} loci, and there are more. "
                 "The probabilities are then rough."
             )
-        return {"loci": loci, "credible": credible, "ld": linkage_table(places, trait, found, regions)}
+        return {"loci": loci, "credible": credible, "ld": linkage}
 
     def _describe_trait(
         self, cohort: Cohort, trait: str, analysis: Analysis, leads: MarkerStats, finding: str | None
