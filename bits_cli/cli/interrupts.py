@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from types import FrameType
 from typing import Any
 
 _received: list[int] = []
@@ -13,9 +14,10 @@ class Interrupted(BaseException):
 
 
 def listen() -> None:
-    def stop(signal_number: int, frame: object) -> None:
+    def stop(signal_number: int, frame: FrameType | None) -> None:
         _received.append(signal_number)
-        raise_if_interrupted()
+        if not _is_in_llvm(frame):
+            raise_if_interrupted()
 
     def report_unraisable(details: Any) -> None:
         if not isinstance(details.exc_value, Interrupted):
@@ -28,7 +30,14 @@ def listen() -> None:
         signal.signal(signal.SIGHUP, stop)
 
 
+def _is_in_llvm(frame: FrameType | None) -> bool:
+    """An exception there leaves a kernel half loaded, and the process can then crash."""
+    while frame and not frame.f_globals.get("__name__", "").startswith("llvmlite."):
+        frame = frame.f_back
+    return frame is not None
+
+
 def raise_if_interrupted() -> None:
-    """Also called between steps, because an exception raised in a callback from C is lost."""
+    """Also called between steps, for a signal that came inside LLVM, or was lost in a callback from C."""
     if _received:
         raise Interrupted(_received[0])

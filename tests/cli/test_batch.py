@@ -111,6 +111,23 @@ def test_a_signal_leaves_the_earlier_results_and_nothing_else(bits, stop, code):
     assert files_here() == before
 
 
+def test_a_signal_inside_llvm_waits_for_the_next_step():
+    script = """
+import signal
+from llvmlite import binding
+from bits_cli.cli import interrupts
+interrupts.listen()
+binding.ffi.register_lock_callback(*(callbacks := (lambda: signal.raise_signal(signal.SIGTERM), lambda: None)))
+binding.get_process_triple()
+binding.ffi.unregister_lock_callback(*callbacks)
+try:
+    interrupts.raise_if_interrupted()
+except interrupts.Interrupted as interruption:
+    print(interruption.exit_code)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "143\n"
+
+
 def test_a_signal_while_writing_leaves_no_temporary_file():
     process = start_process("simulate", "--design", "nam")
     wait_until(lambda: os.listdir(), process)
